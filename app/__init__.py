@@ -1,0 +1,61 @@
+"""Forebay finds operating policies for reservoirs under uncertainty.
+
+The public API is the names in `__all__`, here and in `forebay.optimizers`.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from forebay._case.builtin import cases, init
+    from forebay._case.loading import load_case
+    from forebay._case.schema import Case
+    from forebay._doctor import doctor
+    from forebay._errors import InputError
+    from forebay._exports import export
+    from forebay._learning import load_policy, make_env, make_vector_env
+    from forebay._runs import check, resume, run, status
+    from forebay._simulation import evaluate, simulate
+
+__all__ = [
+    "Case",
+    "InputError",
+    "cases",
+    "check",
+    "doctor",
+    "evaluate",
+    "export",
+    "init",
+    "load_case",
+    "load_policy",
+    "make_env",
+    "make_vector_env",
+    "resume",
+    "run",
+    "simulate",
+    "status",
+]
+
+# Names load on first use, so that `forebay --help` imports no numerical library.
+_HOMES = {
+    "_case.builtin": ("cases", "init"),
+    "_case.loading": ("load_case",),
+    "_case.schema": ("Case",),
+    "_doctor": ("doctor",),
+    "_errors": ("InputError",),
+    "_exports": ("export",),
+    "_learning": ("load_policy", "make_env", "make_vector_env"),
+    "_runs": ("check", "resume", "run", "status"),
+    "_simulation": ("evaluate", "simulate"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(_import_module(f"forebay.{module}"), name)
+    raise AttributeError(f"module 'forebay' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

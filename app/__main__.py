@@ -1,0 +1,3 @@
+from forebay._cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Case files: their tables, how they load, and the built-in ones."""

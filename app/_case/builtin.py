@@ -1,0 +1,35 @@
+"""The cases that ship with Forebay. Each is a commented TOML file whose first line describes it."""
+
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+
+from forebay._errors import InputError, suggest
+
+
+def builtin_texts() -> dict[str, str]:
+    folder = files("forebay") / "builtin"
+    found = {item.name.removesuffix(".toml"): item for item in folder.iterdir() if item.name.endswith(".toml")}
+    return {name: found[name].read_text(encoding="utf-8") for name in sorted(found)}
+
+
+def cases() -> dict[str, str]:
+    """The built-in cases' names and descriptions."""
+    return {name: text.splitlines()[0].removeprefix("# ") for name, text in builtin_texts().items()}
+
+
+def init(name: str, folder: str | PathLike[str]) -> Path:
+    """Copies a built-in case to `folder`/case.toml, to edit."""
+    texts = builtin_texts()
+    if name not in texts:
+        raise InputError(f"{name}: no such built-in case; {suggest(name, texts)}")
+    path = Path(folder) / "case.toml"
+    if path.exists():
+        raise InputError(f"{path}: already exists; choose another folder")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("x", encoding="utf-8") as file:
+            file.write(texts[name])
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror}: {error.filename})") from None
+    return path

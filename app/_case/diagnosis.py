@@ -1,0 +1,83 @@
+"""Turns pydantic's report into one sentence that names the file, the line, the key and the cause."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from forebay._case.schema import Case
+from forebay._case.table import BadKey
+from forebay._errors import suggest
+
+
+def diagnose(report: ValidationError, source: str, text: str, overridden: Collection[str]) -> str:
+    # A misspelt key also leaves the right one missing; the misspelling is the cause.
+    error = min(report.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    names, entries, table = _follow(error["loc"])
+    context, given = error.get("ctx", {}), error["input"]
+    match error["type"]:
+        case "extra_forbidden":
+            cause = f"unknown key; {suggest(names[-1], table.model_fields)}"
+        case "missing":
+            cause = "is missing"
+        case "union_tag_not_found":
+            names, cause = [*names, "kind"], "is missing"
+        case "union_tag_invalid":
+            kinds = re.findall("'(.*?)'", context["expected_tags"])
+            names, cause = ([*names, "kind"], f"unknown kind {context['tag']!r}; {suggest(context['tag'], kinds)}")
+        case "value_error":
+            cause = str(context["error"])
+            if isinstance(context["error"], BadKey):
+                names = [*names, *context["error"].key.split(".")]
+        case "model_type" | "model_attributes_type":
+            cause = f"must be a table, not {given!r:.60}"
+        case _:
+            wanted = re.sub(r"^\w+ should", "must", error["msg"]).replace("tuple", "list")
+            cause = f"{wanted.partition(' after validation')[0].partition(', unable')[0]}, not {given!r:.60}"
+
+    key = ".".join(names)
+    if any(f"{name}.".startswith(f"{key}.") or key.startswith(f"{name}.") for name in overridden):
+        place = f"{source}, as overridden"
+    elif line := _line_of(key, text):
+        place = f"{source}, line {line}"
+    else:
+        place = source
+    return f"{place}: {key}{''.join(f'[{entry}]' for entry in entries)}: {cause}"
+
+
+def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _tables_in(argument)
+
+
+def _follow(location: Sequence[str | int]) -> tuple[list[str], list[int], type[BaseModel]]:
+    """The keys and list entries in an error's location, and the table that holds the last key."""
+    names: list[str] = []
+    holder: type[BaseModel] = Case
+    candidates = [holder]
+    for part in location:
+        if isinstance(part, int) or not candidates:
+            break
+        if len(candidates) > 1:  # pydantic names the chosen kind here
+            candidates = [t for t in candidates if part in get_args(t.model_fields["kind"].annotation)]
+            continue
+        holder = candidates[0]
+        names.append(part)
+        field = holder.model_fields.get(part)
+        candidates = list(_tables_in(field.annotation)) if field else []
+    return names, [part for part in location if isinstance(part, int)], holder
+
+
+def _line_of(key: str, text: str) -> int | None:
+    table = ""
+    for number, line in enumerate(text.splitlines(), start=1):
+        if header := re.match(r"\s*\[\s*([A-Za-z][\w.-]*)\s*\]\s*(#|$)", line):
+            table = f"{header[1]}."
+            if header[1] == key:
+                return number
+        elif (assignment := re.match(r"\s*([\w.-]+)\s*=", line)) and table + assignment[1] == key:
+            return number
+    return None

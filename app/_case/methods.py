@@ -1,0 +1,113 @@
+"""The `[method]` table."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from forebay._case.table import BadKey, Count, Fidelity, NonNegative, Positive, Share, Table
+
+_PAPER: dict[str, Any] = {
+    "schedule": "adaptive",
+    "fidelities": (0.25, 0.5, 1.0),
+    "episodes_per_iteration": 512,
+    "patience": 25,
+    "tolerance": 0.002,
+    "shared_trunk": True,
+    "observe_step": False,
+    "log_openings": False,
+    "learning_rate_decay": 1.0,
+    "epochs": 20,
+    "minibatch": 16,
+    "discount": 0.99,
+    "gae_lambda": 0.95,
+    "value_coefficient": 0.5,
+    "entropy_coefficient": 0.001,
+    "gradient_clip": 0.5,
+}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "paper-channel": _PAPER
+    | {
+        "episodes": 75_000,
+        "hidden_layers": (150, 100, 80),
+        "learning_rate": 3e-6,
+        "clip": 0.1,
+        "initial_log_std": -2.9,
+        "target_kl": 0.05,
+    },
+    "paper-kriged": _PAPER
+    | {
+        "episodes": 150_000,
+        "hidden_layers": (70, 70, 50),
+        "learning_rate": 1e-4,
+        "clip": 0.15,
+        "initial_log_std": -1.7,
+        "target_kl": 0.1,
+    },
+}
+
+
+class PpoMethod(Table):
+    """The defaults are the `tuned` preset. A key that is given overrides its preset."""
+
+    kind: Literal["ppo"]
+    preset: Literal["tuned", "paper-channel", "paper-kriged"] = "tuned"
+    schedule: Literal["single", "fixed", "adaptive"] = "adaptive"
+    fidelities: Annotated[tuple[Fidelity, ...], Field(min_length=1)] = (0.25, 0.5, 1.0)
+    shares: tuple[Positive, ...] | None = None
+    episodes: Count = 70_000
+    episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 512
+    patience: Count = 25
+    tolerance: NonNegative = 0.002
+    env_runners: Annotated[int, Field(ge=0, le=1024)] = 0
+    hidden_layers: Annotated[tuple[Annotated[int, Field(gt=0, le=8192)], ...], Field(min_length=1)] = (64, 64)
+    shared_trunk: bool = False
+    observe_step: bool = True
+    log_openings: bool = True
+    initial_log_std: Annotated[float, Field(ge=-10, le=3)] = -0.3
+    learning_rate: Positive = 3e-3
+    learning_rate_decay: Share = 0.1
+    epochs: Count = 6
+    minibatch: Count = 640
+    clip: Positive = 0.2
+    discount: Share = 1.0
+    gae_lambda: Share = 0.95
+    value_coefficient: NonNegative = 10.0
+    entropy_coefficient: NonNegative = 0.0
+    gradient_clip: NonNegative = 0.0
+    target_kl: NonNegative = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        return _PRESETS.get(str(given.get("preset")), {}) | given if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _check_levels(self) -> Self:
+        if any(coarse >= fine for coarse, fine in pairwise(self.fidelities)):
+            raise BadKey("fidelities", "must rise from coarse to fine")
+        if self.shares is not None and len(self.shares) != len(self.fidelities):
+            raise BadKey("shares", f"needs one entry for each of the {len(self.fidelities)} fidelities")
+        return self
+
+    @property
+    def levels(self) -> dict[float, float]:
+        """The fidelities to train on, each with its share of the episodes."""
+        if self.schedule == "single":
+            return {self.fidelities[-1]: 1.0}
+        return dict(zip(self.fidelities, self.shares or [1.0] * len(self.fidelities), strict=True))
+
+
+class DeMethod(Table):
+    kind: Literal["de"]
+    evaluations: Count = 160_000
+    population: Annotated[int, Field(ge=4, le=100_000)] = 40
+    crossover: Share = 0.9
+    mutation: tuple[Annotated[float, Field(ge=0, le=2)], Annotated[float, Field(ge=0, le=2)]] = (0.5, 1.0)
+    fields: Literal["training", "evaluation"] = "training"
+
+    @model_validator(mode="after")
+    def _check_mutation(self) -> Self:
+        if self.mutation[0] > self.mutation[1]:
+            raise BadKey("mutation", "must be [least, greatest]")
+        return self

@@ -1,0 +1,99 @@
+"""Answers and progress as people read them."""
+
+import shlex
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from forebay._studies.study import Progress
+
+_SECONDS_BETWEEN_LINES = 5
+
+
+def columns(rows: Iterable[Sequence[str]]) -> str:
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def outline(values: dict[str, Any]) -> str:
+    return columns(_outline_rows(values, ""))
+
+
+def _outline_rows(values: dict[str, Any], indent: str) -> Iterator[tuple[str, str]]:
+    for key, value in values.items():
+        label = indent + key.replace("_", " ")
+        if isinstance(value, dict):
+            yield label, ""
+            yield from _outline_rows(value, indent + "  ")
+        else:
+            yield label, _text(value)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_text, value))
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)
+
+
+def status(report: dict[str, Any], path: Path) -> str:
+    best = report["best"]["objectives"] if report["best"] else {}
+    shown = {"run file": str(path), "state": report["state"], **{f"best {name}": best[name] for name in best}}
+    text = outline(shown | {key: value for key, value in report.items() if key != "best"})
+    if report["state"] in ("stopped", "failed"):
+        text += f"\nGo on with: forebay resume {shlex.quote(str(path))}"
+    return text
+
+
+def results(outcome: dict[str, Any]) -> str:
+    rows, summary = outcome["results"], outcome.get("summary")
+    table = [["schedule", "scenario", "recovery", *(["equal openings"] if summary else [])]]
+    for row in rows:
+        values = [row["objectives"]["recovery"], *([row["outputs"]["equal_openings_recovery"]] if summary else [])]
+        table.append([str(row["schedule"]), str(row["scenario"]), *(f"{value:.4f}" for value in values)])
+    ending = f"Mean recovery {sum(row['objectives']['recovery'] for row in rows) / len(rows):.4f}"
+    if summary:
+        ending += (
+            f" against {summary['equal_openings_recovery']:.4f} with equal openings: a gain of {summary['gain']:.1%}"
+        )
+    return f"{columns(table)}\n{ending}"
+
+
+def findings(found: dict[str, dict[str, Any]]) -> str:
+    rows = []
+    for name, finding in found.items():
+        rows.append((name, "works" if finding["works"] else "no", finding["detail"]))
+        if finding["mend"]:
+            rows.append(("", "", finding["mend"]))
+    return columns(rows)
+
+
+@contextmanager
+def progress() -> Iterator[Callable[["Progress"], None]]:
+    """On standard error: a bar on a terminal, and a line now and then in a log."""
+    if not sys.stderr.isatty():
+        due = 0.0
+
+        def write_line(state: "Progress") -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _SECONDS_BETWEEN_LINES
+                print(f"{state.fraction:4.0%}  {state.text}", file=sys.stderr, flush=True)
+
+        yield write_line
+        return
+
+    from rich.console import Console
+    from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import Progress as Bar
+
+    parts = (BarColumn(20), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Bar(*parts, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("preparing", total=None)
+        yield lambda state: bar.update(task, total=1, completed=state.fraction, description=state.text)

@@ -1,0 +1,74 @@
+"""What every command shares: MPI start-up, a clean standard output, messages and the exit status."""
+
+import json
+import logging
+import os
+import sys
+from contextlib import suppress
+from types import TracebackType
+from typing import Any, Self
+
+from forebay._errors import InputError
+from forebay.hpc._launch import run_on_ranks
+from forebay.hpc._world import launched_rank
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+
+class _ToStandardError(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr)  # looked up each time: the progress bar swaps it
+
+
+class Session:
+    """`ranks` is given by commands that all ranks take part in; the others run on rank 0 alone."""
+
+    def __init__(self, as_json: bool, ranks: int | None = None) -> None:
+        self._as_json, self._ranks, self._status = as_json, ranks, DONE
+        self._leader = not launched_rank()
+
+    def __enter__(self) -> Self:
+        if self._ranks is None and not self._leader:
+            sys.exit(DONE)
+        # Libraries write to standard output as they please, so it is kept aside for the answer.
+        self._output = os.fdopen(os.dup(1), "w", errors="backslashreplace")
+        if (self._ranks or 1) > 1 and launched_rank() is None:
+            try:
+                sys.exit(run_on_ranks(self._ranks or 1, ["-m", "forebay", *sys.argv[1:]]))
+            except RuntimeError as error:
+                self._fail(error)
+        os.dup2(2, 1)
+        log = logging.getLogger("forebay")
+        log.addHandler(_ToStandardError())
+        log.setLevel(logging.INFO)
+        return self
+
+    def answer(self, value: dict[str, Any], text: str, done: bool = True) -> None:
+        self._status = DONE if done else FAILED
+        self._print(json.dumps(value) if self._as_json else text)
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if error is None:
+            sys.exit(self._status)
+        if not os.environ.get("FOREBAY_TRACEBACK"):
+            self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        if isinstance(error, KeyboardInterrupt):
+            message = "interrupted"
+        elif isinstance(error, InputError | RuntimeError | OSError | ArithmeticError):
+            message = str(error)
+        else:
+            message = f"{type(error).__name__}: {error} (FOREBAY_TRACEBACK=1 shows where)"
+        if self._leader:
+            print(f"error: {message}", file=sys.stderr)
+        if self._as_json:
+            self._print(json.dumps({"error": message}))
+        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+
+    def _print(self, text: str) -> None:
+        if self._leader:
+            with suppress(BrokenPipeError), self._output:
+                print(text, file=self._output)

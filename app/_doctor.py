@@ -1,0 +1,82 @@
+"""doctor: tries MPI, PETSc, Ray and SLURM for real, each in a process of its own, in case it crashes."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from typing import Any
+
+from forebay.hpc._launch import find_mpiexec
+
+_SECONDS_ALLOWED = 120
+
+_MPI = """
+from mpi4py import MPI
+ranks = MPI.COMM_WORLD.allreduce(1)
+assert ranks == 2, "mpiexec started separate worlds of one rank: it belongs to another MPI than mpi4py's"
+if MPI.COMM_WORLD.rank == 0:
+    print("two ranks exchanged a message over", " ".join(MPI.Get_library_version().splitlines()[0].split()[:3]))
+"""
+_PETSC = """
+import numpy as np
+from forebay.solvers._grid import Grid
+from forebay.solvers._pressure import PressureSettings, PressureSolver, petsc_problem
+assert petsc_problem() is None, petsc_problem()
+from petsc4py import PETSc
+grid = Grid(np.ones((1, 3), dtype=bool), (1.0, 3.0))
+with PressureSolver(grid, PressureSettings("petsc")) as solver:
+    solver.factor(grid.transmissibility(np.ones(3)))
+    assert np.allclose(solver.solve(np.array([[-1.0, 0, 1]])), [0, 1, 2]), "a wrong answer"
+print("version", ".".join(map(str, PETSc.Sys.getVersion())), "solved a pressure equation")
+"""
+_RAY = """
+from forebay.hpc._ray import local_ray
+with local_ray(workers=1, shared_bytes=0):
+    import ray, ray.rllib, torch
+    assert ray.get(ray.remote(lambda: 1).remote()) == 1
+print(f"version {ray.__version__} ran a task on this machine; RLlib and torch {torch.__version__} load")
+"""
+
+
+def doctor() -> dict[str, dict[str, Any]]:
+    """For each of mpi, petsc, ray and slurm: whether it works, what was seen and, if not, the mend."""
+    python = [sys.executable, "-c"]
+    mpiexec, sbatch = find_mpiexec(), shutil.which("sbatch")
+    trials = {
+        "mpi": (
+            _attempt([mpiexec, "-n", "2", *python, _MPI]) if mpiexec else (False, "mpiexec was not found"),
+            "Load your site's MPI module, or run `pip install mpich`. One process works without MPI.",
+        ),
+        "petsc": (
+            _attempt([*python, _PETSC]),
+            "Run `make petsc` in Forebay's checkout, or install petsc4py against your site's PETSc. "
+            "Until then SciPy's direct solver serves.",
+        ),
+        "ray": (_attempt([*python, _RAY]), "Install Forebay again with its dependencies. Only PPO needs Ray."),
+        "slurm": (
+            _attempt([sbatch, "--version"]) if sbatch else (False, "sbatch was not found"),
+            "Only a cluster has SLURM: use its login node. Nothing on this machine needs it.",
+        ),
+    }
+    return {
+        name: {"works": works, "detail": detail, "mend": None if works else mend}
+        for name, ((works, detail), mend) in trials.items()
+    }
+
+
+def _attempt(command: list[str]) -> tuple[bool, str]:
+    pipe = subprocess.PIPE
+    with subprocess.Popen(
+        command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, text=True, errors="replace", start_new_session=True
+    ) as process:  # fmt: skip
+        try:
+            output, errors = process.communicate(timeout=_SECONDS_ALLOWED)
+        except subprocess.TimeoutExpired:
+            return False, f"no answer in {_SECONDS_ALLOWED} s"
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+    lines = (errors if process.returncode else output).strip().splitlines() or [f"exit status {process.returncode}"]
+    causes = [line for line in lines if "Error: " in line] or lines
+    return process.returncode == 0, causes[-1].removeprefix("AssertionError: ")

@@ -1,0 +1,60 @@
+"""Pictures of results."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+
+from forebay._files.arrays import ArraySource
+from forebay._studies.flood import Flood
+from forebay._studies.stored import StoredRun
+from forebay.solvers._tracer import following
+
+_FIELDS_SHOWN = 4
+
+
+def sweep_figure(stored: StoredRun, scenarios: ArraySource | None) -> Figure:
+    """For the first few fields: permeability, and the final sweep under equal and optimised openings."""
+    flood, controllers = stored.flood, stored.controllers()
+    grid = flood.reservoir.grid
+    if "policy" in stored.results():
+        fields, label = stored.scenarios(scenarios)[:_FIELDS_SHOWN], "Policy"
+        controllers *= len(fields)
+    else:
+        fields = stored.optimised_fields() if scenarios is None else stored.scenarios(scenarios)
+        fields, label = fields[: min(_FIELDS_SHOWN, len(controllers))], "Schedule"
+
+    height = np.clip(2.3 * grid.size[-2] / grid.size[-1], 1.5, 3.6)
+    figure = Figure(figsize=(2.5 * len(fields) + 1.6, 3 * height + 1.6), layout="constrained")
+    axes = figure.subplots(3, len(fields), sharex=True, sharey=True, squeeze=False)
+    scale = LogNorm(fields[:, grid.active].min() / 1.01, fields[:, grid.active].max() * 1.01)
+    equal, cells = following(flood.reservoir.equal_openings()), np.arange(grid.cell_count)
+    for number, (field, column) in enumerate(zip(fields, axes.T, strict=True)):
+        rock = _draw(column[0], flood, field[grid.active], f"Field {number}", scale, "cividis")
+        outcomes = flood.apply([equal, controllers[number]], field[None], cells)
+        for panel, name, outcome in zip(column[1:], ("Equal openings", label), outcomes, strict=True):
+            title = f"{name}: {outcome.total_recovery[0]:.1%}"
+            water = _draw(panel, flood, outcome.saturation[0, -1], title, Normalize(0, 1), "Blues")
+        column[-1].set_xlabel("x (m)")
+    for panel in axes[:, 0]:
+        panel.set_ylabel("y (m)")
+    figure.colorbar(rock, ax=axes[0], label="Permeability (mD)")
+    figure.colorbar(water, ax=axes[1:], label="Injected water at the end (saturation)", aspect=40)
+    figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.suptitle("Sweep and recovery" + (", averaged over layers" if len(grid.shape) == 3 else ""))
+    return figure
+
+
+def _draw(panel: Axes, flood: Flood, values: np.ndarray, title: str, scale: Normalize, colours: str) -> AxesImage:
+    grid = flood.reservoir.grid
+    plan_view = np.ma.masked_invalid(grid.to_box(values)).reshape(-1, *grid.shape[-2:]).mean(axis=0)
+    image = panel.imshow(
+        plan_view, origin="lower", extent=(0, grid.size[-1], 0, grid.size[-2]), norm=scale, cmap=colours
+    )
+    wells = (("Injector", flood.model.injectors, "v", "limegreen"), ("Producer", flood.model.producers, "o", "red"))
+    for name, places, marker, colour in wells:
+        y, x = ((np.array(places) + 0.5) * grid.spacing).T[-2:]
+        panel.scatter(x, y, s=9, marker=marker, color=colour, label=name, clip_on=False)
+    panel.set_title(title, fontsize=10)
+    return image

@@ -1,0 +1,58 @@
+"""Reads schedules of well openings."""
+
+import logging
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._files.arrays import ArraySource, read_array
+from forebay._files.tables import NumberTable
+from forebay.solvers._tracer import LEAST_OPENING
+
+_log = logging.getLogger("forebay")
+
+
+def read_controls(source: ArraySource, steps: int, wells: list[str]) -> np.ndarray:
+    """Openings [schedule, step, well]."""
+    name, content = read_array(source, "controls")
+    lines = None
+    if isinstance(content, NumberTable):
+        content, lines = _arrange(name, content, steps, wells)
+    if content.ndim not in (2, 3) or content.shape[-2:] != (steps, len(wells)) or not content.size:
+        raise InputError(
+            f"{name}: has shape {list(content.shape)}, but the case has {steps} control steps and "
+            f"{len(wells)} wells; expected [step, well] or [schedule, step, well]"
+        )
+    openings = content.reshape(-1, steps, len(wells))
+    if len(invalid := np.argwhere(~((openings >= 0) & (openings <= 1)))):
+        schedule, step, well = invalid[0]
+        place = name if lines is None else f"{name}, line {lines[schedule, step]}"
+        raise InputError(
+            f"{place}: the opening at schedule {schedule}, step {step}, well {well} ({wells[well]}) is "
+            f"{openings[schedule, step, well]:g}; it must be from {LEAST_OPENING} to 1"
+        )
+    if (openings < LEAST_OPENING).any():
+        _log.warning("%s: openings below %g are raised to it; a well never shuts fully.", name, LEAST_OPENING)
+    return np.maximum(openings, LEAST_OPENING)
+
+
+def _arrange(name: str, table: NumberTable, steps: int, wells: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """A row is a step. Columns named `schedule`, `step` or after the wells may come in any order."""
+    header, values = table.header, table.values
+    labels = {label: values[:, header.index(label)] for label in ("schedule", "step") if label in header}
+    columns = [index for index in range(values.shape[1]) if not header or header[index] not in labels]
+    if len(columns) != len(wells) or len(values) % steps:
+        raise InputError(
+            f"{name}: has {len(values)} rows of {len(columns)} openings, but a schedule is {steps} rows "
+            f"(control steps) of {len(wells)} (injectors, then producers)"
+        )
+    if set(wells) <= set(header):
+        columns = [header.index(well) for well in wells]
+    position = np.arange(len(values))
+    schedule, step = labels.get("schedule", position // steps), labels.get("step", position)
+    rows = np.lexsort((step, schedule)).reshape(-1, steps)
+    broken = (np.diff(step[rows]) <= 0).any(axis=1) | (np.diff(schedule[rows]) != 0).any(axis=1)
+    if broken.any():
+        line = table.lines[rows[broken.argmax(), 0]]
+        raise InputError(f"{name}, line {line}: this schedule does not have each of the {steps} steps once")
+    return values[:, columns][rows], np.array(table.lines)[rows]

@@ -1,0 +1,77 @@
+"""Reads values on a grid: permeability fields, porosity, active cells."""
+
+from collections.abc import Callable
+from math import prod
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._files.arrays import ArraySource, read_array
+from forebay._files.tables import NumberTable
+
+# Beyond these a value is a marker for missing data.
+_LEAST_MILLIDARCY, _MOST_MILLIDARCY = 1e-30, 1e15
+
+
+def read_boxes(
+    source: ArraySource, shape: tuple[int, ...], quantity: str, rule: str, is_valid: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """One or more boxes [field, *shape]. The first value that is not valid is refused, with its place."""
+    name, content = read_array(source, quantity)
+    axes = ("field", *("layer", "row", "col")[-len(shape) :])
+    if isinstance(content, NumberTable):
+        values = content.values
+        if values.shape[1] not in (1, shape[-1], prod(shape)) or values.size % prod(shape):
+            raise InputError(
+                f"{name}: has {len(values)} rows of {values.shape[1]} values, but a field is "
+                f"{prod(shape[:-1])} rows of {shape[-1]} (fields one under another), or one row of {prod(shape)}"
+            )
+    else:
+        values = content
+        if shape not in (values.shape, values.shape[1:]) or not values.size:
+            raise InputError(
+                f"{name}: has shape {list(values.shape)}, but the grid is {list(shape)}; expected [{', '.join(axes)}]"
+            )
+    boxes = values.reshape(-1, *shape)
+    invalid = ~is_valid(boxes)
+    if invalid.any():
+        first = int(invalid.argmax())
+        indices = np.unravel_index(first, boxes.shape)
+        place = ", ".join(f"{axis} {index}" for axis, index in zip(axes, indices, strict=True))
+        if isinstance(content, NumberTable):
+            name += f", line {content.lines[first // values.shape[1]]}"
+        value = "NaN" if np.isnan(boxes.flat[first]) else f"{boxes.flat[first]:g}"
+        raise InputError(f"{name}: {quantity} at {place} is {value}; it must be {rule}")
+    return boxes
+
+
+def read_permeability(source: ArraySource, active: np.ndarray) -> np.ndarray:
+    """Fields in mD. Inactive cells may hold anything."""
+    return read_boxes(
+        source,
+        active.shape,
+        "permeability",
+        f"positive and finite ({_LEAST_MILLIDARCY:g} to {_MOST_MILLIDARCY:g} mD)",
+        lambda values: ((values >= _LEAST_MILLIDARCY) & (values <= _MOST_MILLIDARCY)) | ~active,
+    )
+
+
+def read_porosity(source: str, active: np.ndarray) -> np.ndarray:
+    boxes = read_boxes(
+        source, active.shape, "porosity", "from 0 to 1", lambda values: ((values >= 0) & (values <= 1)) | ~active
+    )
+    porosity = _only_box(source, boxes)
+    if not porosity[active].any():
+        raise InputError(f"{source}: porosity is 0 in every active cell")
+    return porosity
+
+
+def read_active(source: str, shape: tuple[int, ...]) -> np.ndarray:
+    boxes = read_boxes(source, shape, "the active flag", "0 or 1", lambda values: np.isin(values, (0, 1)))
+    return _only_box(source, boxes).astype(bool)
+
+
+def _only_box(source: str, boxes: np.ndarray) -> np.ndarray:
+    if len(boxes) != 1:
+        raise InputError(f"{source}: holds {len(boxes)} grids of values where one is needed")
+    return boxes[0]

@@ -1,0 +1,82 @@
+"""Reads a table of numbers as people and spreadsheets save it."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._files.text import read_text
+
+_LARGEST_TABLE = 2 * 2**30
+_NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+@dataclass(frozen=True)
+class NumberTable:
+    header: list[str]  # in lower case with underscores for spaces; empty if there is none
+    values: np.ndarray
+    lines: list[int]  # where each row of values stands in the file
+
+
+def read_table(path: Path) -> NumberTable:
+    """Skips comments, empty rows and titles. The last row of words before the numbers is the header."""
+    lines = {
+        number: line
+        for number, line in enumerate(read_text(path, _LARGEST_TABLE).split("\n"), start=1)
+        if line.strip(' \t\xa0,;"\x1a') and not line.lstrip(' \t"').startswith("#")
+    }
+    if not lines:
+        raise InputError(f"{path}: holds no numbers")
+    last = lines[max(lines)]
+    delimiter = next((mark for mark in ";\t," if mark in last), None)
+    rows = {number: _cells(path, number, line, delimiter) for number, line in lines.items()}
+
+    first = next(
+        (number for number, cells in rows.items() if any(map(_NUMBER.fullmatch, cells[:1] + cells[-1:]))), None
+    )
+    if first is None:
+        raise InputError(f"{path}: holds no numbers")
+    titles = [cells for number, cells in rows.items() if number < first]
+    rows = {number: cells for number, cells in rows.items() if number >= first}
+    width = len(rows[first])
+    for number, cells in rows.items():
+        for column, cell in enumerate(cells, start=1):
+            if not _NUMBER.fullmatch(cell):
+                cause = f"{cell!r:.40} is not a number" if cell else "the cell is empty"
+                raise InputError(f"{path}, line {number}, column {column}: {cause}")
+        if len(cells) != width:
+            raise InputError(f"{path}, line {number}: has {len(cells)} values where line {first} has {width}")
+    _check_commas(path, rows, delimiter)
+    values = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in rows.values()])
+    header = titles[-1] if titles and len(titles[-1]) == width else []
+    return NumberTable([re.sub(r"[\s-]+", "_", name.lower()) for name in header], values, list(rows))
+
+
+def _cells(path: Path, number: int, line: str, delimiter: str | None) -> list[str]:
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+    except csv.Error as error:
+        raise InputError(f"{path}, line {number}: {error}") from None
+    cells = [cell.strip().strip('"').replace("\N{MINUS SIGN}", "-") for cell in cells]
+    while len(cells) > 1 and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _check_commas(path: Path, rows: dict[int, list[str]], delimiter: str | None) -> None:
+    """A comma in a number is a decimal comma, unless it might mark thousands."""
+    with_comma = [(number, cell) for number, cells in rows.items() for cell in cells if "," in cell]
+    if not with_comma:
+        return
+    points_too = any("." in cell for cells in rows.values() for cell in cells)
+    undecided = delimiter != ";" and all(_THOUSANDS_OR_DECIMALS.fullmatch(cell) for _, cell in with_comma)
+    if points_too or undecided:
+        number, cell = with_comma[0]
+        raise InputError(
+            f"{path}, line {number}: the comma in {cell!r} could mark decimals or thousands; "
+            "save the numbers with one decimal mark and no thousands separator"
+        )

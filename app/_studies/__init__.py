@@ -1,0 +1,1 @@
+"""Studies: a model joined to a method."""

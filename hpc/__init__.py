@@ -1,0 +1,3 @@
+"""MPI, Ray, signals and the run file. Knows no reservoirs."""
+
+__all__: list[str] = []

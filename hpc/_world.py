@@ -1,0 +1,177 @@
+"""The processes of a job. Rank 0 leads: it reads input, decides and writes. The others compute on request."""
+
+import os
+import pickle
+import sys
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+from forebay.hpc._signals import stop_requests
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
+_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
+_SECONDS_TO_AGREE_ON_FAILURE = 20
+
+
+class LaunchError(RuntimeError):
+    """The processes that were started do not form one MPI job."""
+
+
+@dataclass(frozen=True)
+class Shared(Generic[Item, Result]):
+    """A function that every rank holds, so that its data travels once."""
+
+    index: int
+
+
+def launched_rank() -> int | None:
+    """This process's rank as its launcher gave it, without loading MPI."""
+    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), None)
+
+
+class World:
+    def __init__(self, comm: "Comm | None" = None) -> None:
+        self._comm = comm
+        self.size = comm.size if comm else 1
+        self._shared: list[Callable[[Any], Any]] = []
+
+    @classmethod
+    def detect(cls) -> "World":
+        """MPI's world under mpiexec or srun; otherwise this process alone, with MPI left unloaded."""
+        if launched_rank() is None:
+            return cls()
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            raise LaunchError(f"an MPI launcher started this process, but MPI does not load: {error}") from None
+        launched = next((int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ), None)
+        if launched not in (None, MPI.COMM_WORLD.size):
+            raise LaunchError(
+                f"{launched} processes were launched but MPI sees {MPI.COMM_WORLD.size}: "
+                "the launcher belongs to another MPI than the one that mpi4py loads"
+            )
+        return cls(MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None)
+
+    def lead(self, task: Callable[["World"], Result]) -> Result:
+        """Called by every rank. Rank 0 runs the task while the others serve it; all get its result or error."""
+        if self._comm is None:
+            return task(self)
+        from mpi4py.util import pkl5
+
+        # Messages have a communicator of their own, apart from the caller's and from PETSc's.
+        self._mail = pkl5.Intracomm(self._comm.Dup())
+        try:
+            return self._direct(task) if self._comm.rank == 0 else self._serve()
+        finally:
+            self._mail.Free()
+
+    def share(self, function: Callable[[Item], Result]) -> Shared[Item, Result]:
+        self._on_every_rank([(World._keep, function)] * self.size)
+        return Shared(len(self._shared) - 1)
+
+    def scatter(self, function: Callable[[Item], Result] | Shared[Item, Result], items: Sequence[Item]) -> list[Result]:
+        """Applies the function to one item on each of the first len(items) ranks."""
+        return self._on_every_rank([(World._apply, (function, item)) for item in items])
+
+    def together(self, function: Callable[["Comm | None"], Result]) -> Result:
+        """Runs a collective function on all ranks, and returns rank 0's result."""
+        return self._on_every_rank([(World._join, function)] * self.size)[0]
+
+    def _keep(self, function: Callable[[Any], Any]) -> None:
+        self._shared.append(function)
+
+    def _apply(self, call: tuple[Any, Any]) -> Any:
+        function, item = call
+        return (self._shared[function.index] if isinstance(function, Shared) else function)(item)
+
+    def _join(self, function: Callable[["Comm | None"], Any]) -> Any:
+        if self._comm is None:
+            return function(None)
+        try:
+            result = function(self._comm)
+        except Exception as error:
+            # If this rank alone failed, the others are stuck in a collective and only an abort frees them.
+            if not _wait(self._mail.Ibarrier().Test, _SECONDS_TO_AGREE_ON_FAILURE):
+                print(f"error on rank {self._comm.rank}: {error!r}", file=sys.stderr, flush=True)
+                self._comm.Abort(1)
+            raise
+        _wait(self._mail.Ibarrier().Test)
+        return result if self._comm.rank == 0 else None
+
+    def _on_every_rank(self, orders: Sequence[tuple[Callable[["World", Any], Any], Any]]) -> list[Any]:
+        for rank, message in enumerate([pickle.dumps(order) for order in orders[1:]], start=1):
+            self._mail.send(message, rank)
+        action, argument = orders[0]
+        outcomes = [_outcome(lambda: action(self, argument))]
+        outcomes += [self._receive(rank) for rank in range(1, len(orders))]
+        return [_unwrap(outcome) for outcome in outcomes]
+
+    def _direct(self, task: Callable[["World"], Result]) -> Result:
+        try:
+            result = task(self)
+        except BaseException as error:
+            self._dismiss((None, _portable(error)))
+            raise
+        self._dismiss((result, None))
+        return result
+
+    def _dismiss(self, outcome: tuple[Any, BaseException | None]) -> None:
+        for rank in range(1, self.size):
+            self._mail.send(outcome, rank)
+
+    def _serve(self) -> Any:
+        with stop_requests(impatient=False):  # when to stop is rank 0's decision
+            while isinstance(message := self._receive(0), bytes):
+
+                def obey(order: bytes = message) -> Any:
+                    action, argument = pickle.loads(order)
+                    return action(self, argument)
+
+                result, error = _outcome(obey)
+                self._mail.send((result, error and _portable(error)), 0)
+        return _unwrap(message)
+
+    def _receive(self, rank: int) -> Any:
+        _wait(lambda: self._mail.Iprobe(rank))
+        return self._mail.recv(source=rank)
+
+
+def _wait(done: Callable[[], bool], limit: float = float("inf")) -> bool:
+    """Polls ever more lazily: MPI's own waits spin, and would take a core from the leader."""
+    start = time.monotonic()
+    while not done():
+        waited = time.monotonic() - start
+        if waited > limit:
+            return False
+        time.sleep(min(waited / 50, 0.02))
+    return True
+
+
+def _outcome(call: Callable[[], Any]) -> tuple[Any, BaseException | None]:
+    try:
+        return call(), None
+    except Exception as error:
+        return None, error
+
+
+def _unwrap(outcome: tuple[Any, BaseException | None]) -> Any:
+    result, error = outcome
+    if error is not None:
+        raise error
+    return result
+
+
+def _portable(error: BaseException) -> BaseException:
+    """Some exceptions do not survive pickling, and the failure would hide their cause."""
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return RuntimeError(f"{type(error).__name__}: {error}")

@@ -1,0 +1,38 @@
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Bounds, named objectives with their sense, and constraints that are met at or below 0.
+
+    `evaluate` maps points [point, variable] to results [point, objectives then constraints].
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    objectives: Mapping[str, Literal["min", "max"]]
+    evaluate: Callable[[np.ndarray], np.ndarray]
+    constraints: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        lower, upper = np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
+        if lower.ndim != 1 or lower.shape != upper.shape or not lower.size:
+            raise ValueError("lower and upper must be lists of equal length")
+        if not np.all(np.isfinite(lower) & np.isfinite(upper) & (lower <= upper)):
+            raise ValueError("bounds must be finite, with no lower bound above its upper bound")
+        if not self.objectives or not set(self.objectives.values()) <= {"min", "max"}:
+            raise ValueError('objectives must give each name "min" or "max"')
+        object.__setattr__(self, "lower", lower)
+        object.__setattr__(self, "upper", upper)
+
+
+def costs_and_violation(problem: Problem, results: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Objectives turned to minimisation, and summed constraint violation, which is infinite for a NaN."""
+    count = len(problem.objectives)
+    signs = np.array([1.0 if sense == "min" else -1.0 for sense in problem.objectives.values()])
+    violation = np.maximum(results[:, count:], 0).sum(axis=1)
+    return results[:, :count] * signs, np.where(np.isnan(results).any(axis=1), np.inf, violation)

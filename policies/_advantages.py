@@ -1,0 +1,16 @@
+import numpy as np
+
+
+def advantages_and_targets(
+    rewards: np.ndarray, values: np.ndarray, discount: float, gae_lambda: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Standardised generalised advantages, and value targets, for whole episodes [episode, step].
+
+    RLlib's own connector pads each episode with a masked row and standardises with those rows included,
+    which for five-step episodes leaves the real advantages far off centre and too small to learn from.
+    """
+    following = np.pad(values[:, 1:], ((0, 0), (0, 1)))
+    advantages = rewards + discount * following - values
+    for step in reversed(range(rewards.shape[1] - 1)):
+        advantages[:, step] += discount * gae_lambda * advantages[:, step + 1]
+    return (advantages - advantages.mean()) / (advantages.std() + 1e-12), advantages + values

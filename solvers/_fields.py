@@ -1,0 +1,76 @@
+"""Random permeability fields, as natural logs on a 2D grid [sample, row, col]."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+_MODES = 1000
+
+
+def channel_fields(
+    shape: tuple[int, int], samples: int, seed: int, width: tuple[float, float], inside: float, outside: float
+) -> np.ndarray:
+    """One straight channel from the first column to the last; `width` is a range, as a share of the rows."""
+    rows, cols = shape
+    random = np.random.RandomState(seed)  # the legacy stream, in which the paper's fields were drawn
+    fields = np.full((samples, rows, cols), outside)
+    for field in fields:
+        share = random.uniform(*width)
+        left, right = np.round(rows * random.uniform(0, 1 - share, size=2))
+        first_row = np.round(left + np.arange(cols) * (right - left) / cols)
+        depth = np.arange(rows)[:, None] - first_row
+        field[(depth >= 0) & (depth < round(rows * share))] = inside
+    return fields
+
+
+@dataclass(frozen=True)
+class Variogram:
+    """An exponential model. Lengths are along rows and along columns, before rotation by `angle`."""
+
+    variance: float
+    lengths: tuple[float, float]
+    angle: float
+
+
+def kriged_fields(
+    nodes: tuple[np.ndarray, np.ndarray],
+    variogram: Variogram,
+    known_places: np.ndarray,
+    known_value: float,
+    seeds: Sequence[int],
+) -> np.ndarray:
+    """Gaussian fields on evenly spaced nodes that take `known_value` at the known places [place, (row, col)].
+
+    These are GSTools' conditioned fields for the same seeds. Its Fourier sum is redone here because on a
+    regular grid it separates into one matrix product, which is over 20 times faster.
+    """
+    import gstools
+
+    model = gstools.Exponential(
+        dim=2, var=variogram.variance, len_scale=list(variogram.lengths), angles=variogram.angle
+    )
+    places = np.unique(known_places, axis=0)
+    positions = [axis[index] for axis, index in zip(nodes, places.T, strict=True)]
+    kriging = gstools.krige.Ordinary(model, positions, np.full(len(places), known_value))
+    mean, variance = kriging.structured(nodes)
+    to_grid_axes = model.isometrize(np.eye(2)).T
+    pdf, cdf, ppf = model.dist_func
+
+    fields = np.empty((len(seeds), *mean.shape))
+    for field, seed in zip(fields, seeds, strict=True):
+        random = gstools.random.RNG(seed)
+        amplitudes = random.random.normal(size=_MODES) - 1j * random.random.normal(size=_MODES)
+        directions = random.sample_sphere(2, _MODES)
+        waves = to_grid_axes @ (directions * random.sample_dist(size=_MODES, pdf=pdf, cdf=cdf, ppf=ppf, a=0))
+        along_rows, along_cols = (_phases(axis, wave) for axis, wave in zip(nodes, waves, strict=True))
+        field[:] = mean + np.sqrt(variance / _MODES) * (along_rows @ (along_cols * amplitudes).T).real
+    return fields
+
+
+def _phases(nodes: np.ndarray, wave_numbers: np.ndarray) -> np.ndarray:
+    """exp(i k x) as [node, mode], by repeated multiplication."""
+    phases = np.empty((len(nodes), len(wave_numbers)), dtype=complex)
+    phases[0] = np.exp(1j * wave_numbers * nodes[0])
+    phases[1:] = np.exp(1j * wave_numbers * np.diff(nodes[:2]))
+    return np.cumprod(phases, axis=0, out=phases)

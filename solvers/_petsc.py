@@ -1,0 +1,137 @@
+"""PETSc as the linear solver: Cholesky for small grids, CG with algebraic multigrid for large ones."""
+
+import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import petsc4py
+from mpi4py import MPI  # loads the MPI library, which petsc4py's cached wheel cannot find alone
+from scipy.sparse import csr_array
+
+from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
+
+# No arguments: the command line is not PETSc's. COMM_SELF: ranks load this module at different times.
+petsc4py.init([], comm=MPI.COMM_SELF)
+from petsc4py import PETSc  # noqa: E402
+
+_CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
+# PETSc's own Cholesky refuses a distributed matrix, so each rank factors a copy.
+_REDUNDANT_CHOLESKY = (
+    "-ksp_type preonly -pc_type redundant -redundant_pc_type cholesky -redundant_pc_factor_mat_ordering_type nd"
+)
+_MULTIGRID = "-ksp_type cg -pc_type gamg -pc_gamg_threshold 0.02"
+_TOLERANCE = 1e-12
+_MOST_ITERATIONS = 2000
+
+_REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}
+_solver_numbers = itertools.count()
+
+
+def _parse(options: str) -> dict[str, str]:
+    database = PETSc.Options().create()
+    database.insertString(options)
+    parsed = database.getAll()
+    database.destroy()
+    return parsed
+
+
+class PetscSolver:
+    def __init__(self, direct: bool, options: str, comm: MPI.Comm | None) -> None:
+        self._comm = comm or MPI.COMM_SELF
+        self._matrix: PETSc.Mat | None = None
+        self._prefix = f"forebay{next(_solver_numbers)}_"
+        with self._translated_errors():
+            self._case_options = _parse(options)
+        from_environment = {
+            name: value for name, value in PETSc.Options().getAll().items() if not name.startswith("forebay")
+        }
+        chosen = from_environment | self._case_options
+        # A preconditioner chosen by the user may well be inexact, and then needs a Krylov method around it.
+        if not direct or "pc_type" in chosen:
+            defaults = _MULTIGRID
+        else:
+            defaults = _CHOLESKY if self._comm.size == 1 else _REDUNDANT_CHOLESKY
+
+        self._options = _parse(defaults) | chosen
+        self._database = PETSc.Options(self._prefix)
+        for name, value in self._options.items():
+            self._database[name] = value or None
+        self._ksp = PETSc.KSP().create(self._comm)
+        self._ksp.setOptionsPrefix(self._prefix)
+        self._ksp.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
+
+    def factor(self, matrix: csr_array) -> None:
+        cells = matrix.shape[0]
+        self._edges = np.arange(self._comm.size + 1) * cells // self._comm.size
+        self._own = slice(*self._edges[self._comm.rank : self._comm.rank + 2])
+        rows = matrix if self._comm.size == 1 else matrix[self._own]
+        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        with self._translated_errors():
+            if self._matrix is None:
+                sizes = (rows.shape[0], cells)
+                self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self._comm)
+                self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+                self._ksp.setOperators(self._matrix)
+                self._ksp.setFromOptions()
+            else:
+                self._matrix.setValuesCSR(*csr)
+                self._matrix.assemble()
+                if self._ksp.getPC().getType() == "gamg":
+                    self._ksp.reset()  # aggregates made for one field serve another badly
+                    self._ksp.setOperators(self._matrix)
+                    self._ksp.setFromOptions()
+            self._ksp.setUp()
+
+    def solve(self, sources: np.ndarray) -> np.ndarray:
+        assert self._matrix is not None
+        pressures = np.empty(sources.shape)
+        solution, right_side = self._matrix.createVecs()
+        for source, pressure in zip(sources, pressures, strict=True):
+            right_side.array[:] = source[self._own]
+            with self._translated_errors():
+                self._ksp.solve(right_side, solution)
+            if (reason := self._ksp.getConvergedReason()) < 0:
+                raise ConvergenceError(
+                    f"the pressure solve did not converge: PETSc stopped with {_REASONS.get(reason, reason)} "
+                    f"after {self._ksp.getIterationNumber()} iterations"
+                )
+            self._comm.Allgatherv(solution.array_r, [pressure, np.diff(self._edges)])
+        solution.destroy()
+        right_side.destroy()
+        self._refuse_unused_options()
+        return pressures
+
+    def describe(self) -> tuple[str, str]:
+        return self._ksp.getType(), self._ksp.getPC().getType()
+
+    def close(self) -> None:
+        self._ksp.destroy()
+        if self._matrix is not None:
+            self._matrix.destroy()
+        for name in self._options:
+            self._database.delValue(name)
+
+    def _refuse_unused_options(self) -> None:
+        for name in self._case_options:
+            if not self._comm.allreduce(self._database.used(name), op=MPI.LOR):
+                method, preconditioner = self.describe()
+                raise SolverOptionError(
+                    f"PETSc did not use the option -{name} with {method} and {preconditioner}; is it misspelt?"
+                )
+        self._case_options = {}
+
+    @contextmanager
+    def _translated_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except PETSc.Error as error:
+            lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
+            cause = "; ".join(line for line in lines if line and "() at " not in line) or str(error)
+            if error.ierr in _OPTION_ERRORS:
+                raise SolverOptionError(f"PETSc refused its options: {cause}") from None
+            raise ConvergenceError(f"the pressure solve failed in PETSc: {cause}") from None
+
+
+# Unsupported operation, wrong or out-of-range argument, unknown type, missing package, bad user input.
+_OPTION_ERRORS = {56, 62, 63, 86, 92, 95}

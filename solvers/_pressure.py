@@ -1,0 +1,130 @@
+"""The pressure equation: sum over faces of T (p - p_neighbour) + anchor p = source."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from math import prod
+from typing import TYPE_CHECKING, Literal, Protocol, Self
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from forebay.solvers._grid import Grid
+from forebay.solvers._solver_errors import ConvergenceError
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+Backend = Literal["petsc", "scipy"]
+
+# A factorisation costs about the cube of the cells on a cut across the grid's longest axis.
+_LARGEST_DIRECT_CUT = 600
+_LARGEST_DIRECT_GRID = 400_000
+_LARGEST_RESIDUAL = 1e-6
+
+
+@dataclass(frozen=True)
+class PressureSettings:
+    backend: Backend = "scipy"
+    petsc_options: str = ""
+
+
+class _LinearSolver(Protocol):
+    def factor(self, matrix: csr_array) -> None: ...
+    def solve(self, sources: np.ndarray) -> np.ndarray: ...
+    def close(self) -> None: ...
+
+
+@cache
+def petsc_problem() -> str | None:
+    """Why PETSc cannot be used, or None when it can."""
+    if find_spec("petsc4py") is None:
+        return "petsc4py is not installed"
+    try:
+        import forebay.solvers._petsc  # noqa: F401
+    except (ImportError, RuntimeError) as error:
+        return f"petsc4py does not load: {str(error).splitlines()[0]}"
+    return None
+
+
+def suits_direct_solver(grid: Grid) -> bool:
+    return prod(sorted(grid.shape)[:-1]) <= _LARGEST_DIRECT_CUT and grid.cell_count <= _LARGEST_DIRECT_GRID
+
+
+class PressureSolver:
+    """Solves on one grid for any number of transmissibility fields, keeping what they have in common.
+
+    With a communicator, every rank makes the same calls and gets the whole solution.
+    """
+
+    def __init__(self, grid: Grid, settings: PressureSettings, comm: "Comm | None" = None) -> None:
+        self._grid = grid
+        columns = np.column_stack([grid.neighbours, np.arange(grid.cell_count, dtype=np.int32)])
+        stored = np.column_stack([grid.open_faces, np.ones(grid.cell_count, dtype=bool)])
+        # Holding each entry's place in the stencil table lets a new field be gathered straight into CSR.
+        self._pattern = csr_array(
+            (np.flatnonzero(stored), columns[stored], np.concatenate([[0], np.cumsum(stored.sum(axis=1))])),
+            shape=(grid.cell_count, grid.cell_count),
+        )
+        self._pattern.sort_indices()
+        self._linear: _LinearSolver
+        if settings.backend == "petsc":
+            from forebay.solvers._petsc import PetscSolver
+
+            self._linear = PetscSolver(suits_direct_solver(grid), settings.petsc_options, comm)
+        else:
+            self._linear = _SuperLU()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._linear.close()
+
+    def factor(self, transmissibility: np.ndarray, anchor: np.ndarray | None = None) -> None:
+        """Prepares a field. `anchor` ties cells to fixed pressures, as a well index or a boundary does.
+
+        A region with no anchor has a closed boundary, and its first cell becomes its datum.
+        """
+        diagonal = transmissibility.sum(axis=1)
+        anchor = np.zeros_like(diagonal) if anchor is None else anchor
+        first_cells = np.unique(self._grid.regions, return_index=True)[1]
+        datums = first_cells[np.bincount(self._grid.regions, weights=anchor) == 0]
+        # Transmissibilities in SI are near 1e-12, below the size at which solvers suspect a zero pivot.
+        self._scale = 1 / (diagonal.mean() or 1.0)
+        diagonal = (diagonal + anchor) * self._scale
+        diagonal[datums] += 1.0
+        stencil = np.column_stack([-self._scale * transmissibility, diagonal])
+        pattern = self._pattern
+        self._matrix = csr_array((stencil.ravel()[pattern.data], pattern.indices, pattern.indptr))
+        self._linear.factor(self._matrix)
+
+    def solve(self, sources: np.ndarray) -> np.ndarray:
+        """Pressures [source, cell] for sources [source, cell]."""
+        scaled = self._linear.solve(sources)
+        # Options such as `-ksp_type preonly` make PETSc report success whatever the answer.
+        for source, solution in zip(sources, scaled, strict=True):
+            residual, size = np.linalg.norm(self._matrix @ solution - source), np.linalg.norm(source)
+            if not residual <= _LARGEST_RESIDUAL * size:
+                raise ConvergenceError(
+                    f"the pressure solve did not converge: its relative residual is {residual / size:.1e}, "
+                    f"above {_LARGEST_RESIDUAL:.0e}"
+                )
+        return scaled * self._scale
+
+
+class _SuperLU:
+    def factor(self, matrix: csr_array) -> None:
+        try:
+            self._factors = splu(
+                matrix.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise ConvergenceError(f"the pressure solve failed: {error}") from None
+
+    def solve(self, sources: np.ndarray) -> np.ndarray:
+        return self._factors.solve(sources.T).T
+
+    def close(self) -> None:
+        pass
