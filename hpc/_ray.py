@@ -2,7 +2,9 @@
 
 import logging
 import os
+import secrets
 import site
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +16,9 @@ _STAY_LOCAL = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_AUTO_CONNECT": "0",  # else any call may start a Ray with none of these settings
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # else Ray finds its own address by way of a public one
+    # Keeps other users of a login node out. Ray remembers one token a process, and would store its own at home.
+    "RAY_AUTH_MODE": "token",
+    "RAY_AUTH_TOKEN": secrets.token_hex(32),
 }
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "SLURM_")
 _LONGEST_FOLDER = 30  # Ray's socket paths add about 75 characters, and may have 107
@@ -39,13 +44,12 @@ def _environment(changes: Mapping[str, str | None]) -> Iterator[None]:
 @contextmanager
 def local_ray(workers: int, shared_bytes: int) -> Iterator[None]:
     """Ray for `workers` actors that share `shared_bytes`. A Ray that the caller started is used as it is."""
+    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+        yield
+        return
     with _environment(_STAY_LOCAL):
-        import ray
         from ray._private import ray_constants
 
-        if ray.is_initialized():
-            yield
-            return
         # Ray read the variable when it was imported, which the caller may have done earlier.
         was_cluster, ray_constants.ENABLE_RAY_CLUSTER = ray_constants.ENABLE_RAY_CLUSTER, False
         try:

@@ -63,7 +63,7 @@ class BatchEnvRunner(SingleAgentEnvRunner):
         floods: Floods = self.config.env_config["floods"]
         self._encoding = floods.encoding
         shared = floods.simulators
-        self._simulators = shared if isinstance(shared, dict) else ray.get(shared)
+        self.simulators = shared if isinstance(shared, dict) else ray.get(shared)
         if self.worker_index:
             torch.set_num_threads(1)
 
@@ -72,11 +72,11 @@ class BatchEnvRunner(SingleAgentEnvRunner):
         return dict.fromkeys((INPUT_ENV_SPACES, INPUT_ENV_SINGLE_SPACES, DEFAULT_MODULE_ID), spaces)
 
     def assert_healthy(self) -> None:
-        assert self._simulators and self.module is not None
+        assert self.simulators and self.module is not None
 
     def flood(self, request: Request) -> Episodes:
         self.module.set_state(request.weights)
-        env = WellControlVectorEnv(self._simulators[request.fidelity], len(request.fields))
+        env = WellControlVectorEnv(self.simulators[request.fidelity], len(request.fields))
         observations, _ = env.reset(options={"fields": request.fields})
         inputs, actions, rewards, seconds = [], [], [], 0.0
         for step in range(request.noise.shape[1]):

@@ -1,5 +1,6 @@
 """RLlib's PPO, fed with batches of whole episodes. Its loss, learner and env runner group are RLlib's own."""
 
+import logging
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -87,7 +88,7 @@ class WellControlPPO(PPO):
         return {name: tensor.numpy().copy() for name, tensor in self._network.state_dict().items()}
 
     def _sample(self, iteration: Iteration) -> Episodes:
-        simulator = self.env_runner._simulators[iteration.fidelity]
+        simulator = self.env_runner.simulators[iteration.fidelity]
         reservoir, random = simulator.reservoir, iteration.random
         # Every field gets an equal share of the episodes, which takes the luck of the draw out of the gradient.
         fields = np.sort(np.resize(random.permutation(simulator.field_count), iteration.episodes))
@@ -183,6 +184,7 @@ def rllib_ppo(
         .reporting(min_time_s_per_iteration=0, min_sample_timesteps_per_iteration=0)
         .debugging(seed=seed, log_level="ERROR", log_sys_usage=False)
     )
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # building warns of RLlib's own deprecations
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the matrices are too small for more to help
     algorithm = config.build_algo()

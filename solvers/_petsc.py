@@ -25,6 +25,8 @@ _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
 
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}
+# Unsupported operation, wrong or out-of-range argument, unknown type, missing package, bad user input.
+_OPTION_ERRORS = {56, 62, 63, 86, 92, 95}
 _solver_numbers = itertools.count()
 
 
@@ -43,9 +45,9 @@ class PetscSolver:
         self._prefix = f"forebay{next(_solver_numbers)}_"
         with self._translated_errors():
             self._case_options = _parse(options)
-        from_environment = {
-            name: value for name, value in PETSc.Options().getAll().items() if not name.startswith("forebay")
-        }
+        # Options from PETSC_OPTIONS have no prefix. Reading each tells PETSc that it was used.
+        general = PETSc.Options()
+        from_environment = {name: general.getString(name) for name in general.getAll() if "forebay" not in name}
         chosen = from_environment | self._case_options
         # A preconditioner chosen by the user may well be inexact, and then needs a Krylov method around it.
         if not direct or "pc_type" in chosen:
@@ -102,9 +104,6 @@ class PetscSolver:
         self._refuse_unused_options()
         return pressures
 
-    def describe(self) -> tuple[str, str]:
-        return self._ksp.getType(), self._ksp.getPC().getType()
-
     def close(self) -> None:
         self._ksp.destroy()
         if self._matrix is not None:
@@ -115,7 +114,7 @@ class PetscSolver:
     def _refuse_unused_options(self) -> None:
         for name in self._case_options:
             if not self._comm.allreduce(self._database.used(name), op=MPI.LOR):
-                method, preconditioner = self.describe()
+                method, preconditioner = self._ksp.getType(), self._ksp.getPC().getType()
                 raise SolverOptionError(
                     f"PETSc did not use the option -{name} with {method} and {preconditioner}; is it misspelt?"
                 )
@@ -126,12 +125,7 @@ class PetscSolver:
         try:
             yield
         except PETSc.Error as error:
-            lines = [line.partition("] ")[2] for line in str(error).splitlines()[1:]]
-            cause = "; ".join(line for line in lines if line and "() at " not in line) or str(error)
+            cause = str(error).strip().splitlines()[-1].split("] ", 1)[-1]  # the lines before are a C traceback
             if error.ierr in _OPTION_ERRORS:
                 raise SolverOptionError(f"PETSc refused its options: {cause}") from None
             raise ConvergenceError(f"the pressure solve failed in PETSc: {cause}") from None
-
-
-# Unsupported operation, wrong or out-of-range argument, unknown type, missing package, bad user input.
-_OPTION_ERRORS = {56, 62, 63, 86, 92, 95}

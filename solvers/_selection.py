@@ -19,7 +19,7 @@ def select_fields(signatures: np.ndarray, clusters: int, seed: int) -> tuple[np.
     # Rounded, so that the last bits of a pressure back end cannot tip the choice.
     connectivity = cdist(flat, flat, "sqeuclidean").round(7)
     if connectivity.any():
-        scaling = MDS(metric="precomputed", init="classical_mds", n_init=1, eps=1e-4, random_state=seed)
+        scaling = MDS(metric="precomputed", init="random", n_init=1, random_state=seed)
         points = scaling.fit_transform(connectivity)
     else:
         points = np.zeros((len(flat), 2))

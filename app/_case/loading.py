@@ -1,6 +1,5 @@
 """From a case's name, file or stored form, with overrides, to a validated Case."""
 
-import copy
 import json
 import os
 import tomllib
@@ -29,7 +28,8 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
     Paths in a file are relative to it, and paths in overrides to the working folder.
     """
     if isinstance(source, Case):
-        return _validate(copy.deepcopy(source._given) or source.model_dump(), overrides or {}, source._source, "")
+        tables = source.model_dump(exclude_unset=True) | {"method": source.method.given_keys()}
+        return _validate(tables, overrides or {}, source._source, "")
     name, builtin = fspath(source), builtin_texts()
     if isinstance(source, str) and name in builtin:
         text = builtin[name]
@@ -68,7 +68,7 @@ def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: s
         case = Case.model_validate(tables)
     except ValidationError as error:
         raise InputError(diagnose(error, source, text, overrides)) from None
-    case._source, case._given = source, tables
+    case._source = source
     return case
 
 

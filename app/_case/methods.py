@@ -10,6 +10,7 @@ from forebay._case.table import BadKey, Count, Fidelity, NonNegative, Positive, 
 _PAPER: dict[str, Any] = {
     "schedule": "adaptive",
     "fidelities": (0.25, 0.5, 1.0),
+    "shares": (1.0, 1.0, 1.0),
     "episodes_per_iteration": 512,
     "patience": 25,
     "tolerance": 0.002,
@@ -47,7 +48,18 @@ _PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
-class PpoMethod(Table):
+class Method(Table):
+    def given_keys(self) -> dict[str, Any]:
+        """The keys that came neither from a default nor from a preset."""
+        preset = _PRESETS.get(getattr(self, "preset", ""), {})
+        return {
+            key: value
+            for key, value in self.model_dump(exclude_unset=True).items()
+            if (key, value) not in preset.items()
+        }
+
+
+class PpoMethod(Method):
     """The defaults are the `tuned` preset. A key that is given overrides its preset."""
 
     kind: Literal["ppo"]
@@ -55,19 +67,19 @@ class PpoMethod(Table):
     schedule: Literal["single", "fixed", "adaptive"] = "adaptive"
     fidelities: Annotated[tuple[Fidelity, ...], Field(min_length=1)] = (0.25, 0.5, 1.0)
     shares: tuple[Positive, ...] | None = None
-    episodes: Count = 70_000
-    episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 512
-    patience: Count = 25
-    tolerance: NonNegative = 0.002
+    episodes: Count = 60_000
+    episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 256
+    patience: Count = 20
+    tolerance: NonNegative = 0.0005
     env_runners: Annotated[int, Field(ge=0, le=1024)] = 0
     hidden_layers: Annotated[tuple[Annotated[int, Field(gt=0, le=8192)], ...], Field(min_length=1)] = (64, 64)
     shared_trunk: bool = False
     observe_step: bool = True
     log_openings: bool = True
-    initial_log_std: Annotated[float, Field(ge=-10, le=3)] = -0.3
-    learning_rate: Positive = 3e-3
+    initial_log_std: Annotated[float, Field(ge=-10, le=3)] = 0.5
+    learning_rate: Positive = 2e-3
     learning_rate_decay: Share = 0.1
-    epochs: Count = 6
+    epochs: Count = 3
     minibatch: Count = 640
     clip: Positive = 0.2
     discount: Share = 1.0
@@ -86,7 +98,7 @@ class PpoMethod(Table):
     def _check_levels(self) -> Self:
         if any(coarse >= fine for coarse, fine in pairwise(self.fidelities)):
             raise BadKey("fidelities", "must rise from coarse to fine")
-        if self.shares is not None and len(self.shares) != len(self.fidelities):
+        if self.schedule != "single" and self.shares and len(self.shares) != len(self.fidelities):
             raise BadKey("shares", f"needs one entry for each of the {len(self.fidelities)} fidelities")
         return self
 
@@ -95,14 +107,15 @@ class PpoMethod(Table):
         """The fidelities to train on, each with its share of the episodes."""
         if self.schedule == "single":
             return {self.fidelities[-1]: 1.0}
-        return dict(zip(self.fidelities, self.shares or [1.0] * len(self.fidelities), strict=True))
+        shares = self.shares or (3.0, *[1.0] * (len(self.fidelities) - 1))
+        return dict(zip(self.fidelities, shares, strict=True))
 
 
-class DeMethod(Table):
+class DeMethod(Method):
     kind: Literal["de"]
     evaluations: Count = 160_000
-    population: Annotated[int, Field(ge=4, le=100_000)] = 40
-    crossover: Share = 0.9
+    population: Annotated[int, Field(ge=4, le=100_000)] = 16
+    crossover: Share = 0.15
     mutation: tuple[Annotated[float, Field(ge=0, le=2)], Annotated[float, Field(ge=0, le=2)]] = (0.5, 1.0)
     fields: Literal["training", "evaluation"] = "training"
 

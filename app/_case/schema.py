@@ -1,4 +1,4 @@
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import Field, PrivateAttr
 
@@ -19,4 +19,3 @@ class Case(Table):
     method: Annotated[PpoMethod | DeMethod, Field(discriminator="kind")] = PpoMethod(kind="ppo")
     run: RunTable = RunTable()
     _source: str = PrivateAttr("the case")  # for messages
-    _given: dict[str, Any] = PrivateAttr({})  # before defaults, so that a later override can change the preset

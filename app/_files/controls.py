@@ -48,6 +48,8 @@ def _arrange(name: str, table: NumberTable, steps: int, wells: list[str]) -> tup
         )
     if set(wells) <= set(header):
         columns = [header.index(well) for well in wells]
+    elif set(wells) & set(header):
+        raise InputError(f"{name}: the header names wells, but has no column for {min(set(wells) - set(header))}")
     position = np.arange(len(values))
     schedule, step = labels.get("schedule", position // steps), labels.get("step", position)
     rows = np.lexsort((step, schedule)).reshape(-1, steps)

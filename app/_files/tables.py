@@ -35,9 +35,7 @@ def read_table(path: Path) -> NumberTable:
     delimiter = next((mark for mark in ";\t," if mark in last), None)
     rows = {number: _cells(path, number, line, delimiter) for number, line in lines.items()}
 
-    first = next(
-        (number for number, cells in rows.items() if any(map(_NUMBER.fullmatch, cells[:1] + cells[-1:]))), None
-    )
+    first = next((number for number, cells in rows.items() if _is_data(cells)), None)
     if first is None:
         raise InputError(f"{path}: holds no numbers")
     titles = [cells for number, cells in rows.items() if number < first]
@@ -54,6 +52,12 @@ def read_table(path: Path) -> NumberTable:
     values = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in rows.values()])
     header = titles[-1] if titles and len(titles[-1]) == width else []
     return NumberTable([re.sub(r"[\s-]+", "_", name.lower()) for name in header], values, list(rows))
+
+
+def _is_data(cells: list[str]) -> bool:
+    """A title may end in a year, but a row of numbers with one slip in it must not pass for a title."""
+    numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
+    return numeric[0] or 2 * sum(numeric) > len(cells)
 
 
 def _cells(path: Path, number: int, line: str, delimiter: str | None) -> list[str]:

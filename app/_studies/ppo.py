@@ -35,6 +35,10 @@ def plan_ppo(flood: Flood, method: PpoMethod, training_fields: int) -> Tree:
     }
 
 
+def learner_settings(method: PpoMethod) -> LearnerSettings:
+    return LearnerSettings(**{key.name: getattr(method, key.name) for key in dataclass_fields(LearnerSettings)})
+
+
 def _fidelities(method: PpoMethod) -> list[float]:
     """The fine grid is always there: results are scored on it, and costs measured against it."""
     return sorted({*method.levels, 1.0})
@@ -51,8 +55,7 @@ class PpoStudy:
             patience=method.patience if method.schedule == "adaptive" else None,
             tolerance=method.tolerance,
         )
-        settings = LearnerSettings(**{key.name: getattr(method, key.name) for key in dataclass_fields(LearnerSettings)})
-        self._training = MultigridTraining(simulators, schedule, settings, flood.case.run.seed, saved)
+        self._training = MultigridTraining(simulators, schedule, learner_settings(method), flood.case.run.seed, saved)
         equal = simulators[1.0].run(np.arange(len(fields.training)), following(flood.reservoir.equal_openings()))
         self._equal_openings = float(equal.total_recovery.mean())
 

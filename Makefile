@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --only-binary :all: -c constraints.txt
+PACKAGE_FILES := $(sort $(shell find app hpc optimizers policies solvers -type f -not -path '*/__pycache__/*'))
+DEMO := demo-output/$(shell date +%Y%m%d-%H%M%S)
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: demo test quick lint install petsc always
+.NOTPARALLEL:
+
+demo: install
+	@mkdir -p $(DEMO)
+	$(BIN)/forebay run channel -o $(DEMO)/channel.h5
+	$(BIN)/forebay evaluate $(DEMO)/channel.h5
+	$(BIN)/forebay export $(DEMO)/channel.h5 sweep -o $(DEMO)/sweep.png
+
+test: petsc lint
+	scripts/loopback $(BIN)/pytest
+
+quick: lint
+	$(BIN)/pytest -m "not slow"
+
+lint: .venv/tools install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --quiet .
+	$(BIN)/mypy -p forebay
+	$(BIN)/lint-imports
+
+install: .venv/linked
+petsc: .venv/petsc
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Forebay needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv .venv
+
+# A strict editable install links files one by one, so it is repeated when files come or go.
+.venv/files: always | $(BIN)/pip
+	@echo '$(PACKAGE_FILES)' | cmp -s - $@ || echo '$(PACKAGE_FILES)' > $@
+
+.venv/linked: .venv/files setup.cfg constraints.txt build
+	@echo "Installing Forebay into .venv (about 2 GB the first time)"
+	$(PIP) -e . --config-settings editable_mode=strict
+	@touch $@
+
+build:
+	@mkdir -p $@
+
+.venv/tools: setup.cfg constraints.txt | .venv/linked
+	$(PIP) -e '.[dev,mpich]' --config-settings editable_mode=strict
+	@touch $@ .venv/linked
+
+.venv/petsc: scripts/install-petsc constraints.txt | .venv/tools
+	scripts/install-system-packages
+	scripts/install-petsc .venv
+	@touch $@

@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from support import ROOT, write_small_case
+
+import forebay
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def case_file(tmp_path):
+    return write_small_case(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A finished PPO run of the small case. Tests copy it before they change it."""
+    folder = tmp_path_factory.mktemp("trained")
+    forebay.run(write_small_case(folder), folder / "run.h5")
+    return folder / "run.h5"
+
+
+@pytest.fixture
+def searched(case_file):
+    """A finished DE run of the small case."""
+    case = forebay.load_case(case_file, {"method.kind": "de", "method.evaluations": 1000})
+    forebay.run(case, case_file.with_name("de.h5"))
+    return case_file.with_name("de.h5")
+
+
+@pytest.fixture(scope="session")
+def data():
+    def folder(name):
+        path = Path(os.environ.get("FOREBAY_DATA", ROOT.parent / "shared" / "data")) / name
+        if not path.is_dir():
+            pytest.skip(f"the {name} data set is not in FOREBAY_DATA; docs/validation.md says where to get it")
+        return path
+
+    return folder

@@ -1,0 +1,129 @@
+"""Small models, and ways to run the real commands."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import forebay
+from forebay.hpc._launch import find_mpiexec
+from forebay.solvers._grid import Grid
+from forebay.solvers._pressure import PressureSettings, petsc_problem
+from forebay.solvers._tracer import Reservoir, TracerSimulator, solve_responses
+
+ROOT = Path(__file__).parents[1]
+FOREBAY = [sys.executable, "-m", "forebay"]
+
+# CI must run everything; elsewhere a missing PETSc or MPI skips its tests.
+_OPTIONAL = not os.environ.get("CI")
+needs_petsc = pytest.mark.skipif(_OPTIONAL and petsc_problem() is not None, reason="needs PETSc: run `make petsc`")
+needs_mpi = pytest.mark.skipif(_OPTIONAL and find_mpiexec() is None, reason="needs mpiexec: run `make petsc`")
+BACKENDS = ["scipy", pytest.param("petsc", marks=needs_petsc)]
+
+SMALL_CASE = """\
+[model]
+kind = "well-control"
+shape = [12, 10]
+size_m = [120, 100]
+injectors = [[0, 0], [4, 0], [7, 0], [11, 0]]
+producers = [[0, 9], [4, 9], [7, 9], [11, 9]]
+rate_m3_per_day = 64
+control_steps = 3
+control_step_days = 10
+time_step_days = 2
+fields = "training.npy"
+evaluation_fields = "unseen.npy"
+
+[method]
+kind = "ppo"
+schedule = "fixed"
+fidelities = [0.5, 1.0]
+episodes = 6400
+episodes_per_iteration = 128
+minibatch = 192
+"""
+
+
+def write_small_case(folder):
+    """A fast streak joins one injector to its producer, so equal openings are clearly poor."""
+    random = np.random.default_rng(0)
+    for name, count in (("training", 4), ("unseen", 3)):
+        fields = np.exp(random.normal(0, 0.3, (count, 12, 10)))
+        fields[:, 3:6] *= 200
+        np.save(folder / f"{name}.npy", fields)
+    (folder / "case.toml").write_text(SMALL_CASE)
+    return folder / "case.toml"
+
+
+def make_reservoir(grid, injectors, producers, porosity=0.2, pore_volumes=0.8, steps=3, time_steps=4, anisotropy=None):
+    porosity = np.broadcast_to(porosity, grid.shape)[grid.active]
+    rate = pore_volumes * porosity.sum() * grid.cell_volume / (steps * 1000)
+    wells = grid.cells_at(np.array(injectors)), grid.cells_at(np.array(producers))
+    return Reservoir(grid, porosity, *wells, rate, steps, 1000.0, time_steps, anisotropy or (1,) * len(grid.shape))
+
+
+def make_simulator(reservoir, fields, fidelity=1.0, backend="scipy", options=""):
+    permeability = fields[:, reservoir.grid.active] * 1e-15
+    responses = solve_responses(reservoir, fidelity, PressureSettings(backend, options), permeability)
+    return TracerSimulator(reservoir, fidelity, responses)
+
+
+def full_grid(*shape, size=None):
+    return Grid(np.ones(shape, dtype=bool), size or tuple(map(float, shape)))
+
+
+def cli(*arguments, ranks=None, cwd=None, env=None, status=0):
+    launcher = [find_mpiexec(), "-n", str(ranks)] if ranks else []
+    done = subprocess.run(
+        [*launcher, *FOREBAY, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=os.environ | {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"} | (env or {}),
+        timeout=300,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def on_ranks(ranks, script, *arguments):
+    environment = os.environ | {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1", "PYTHONPATH": str(ROOT / "tests")}
+    command = [find_mpiexec(), "-n", str(ranks), sys.executable, str(script), *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, timeout=200)
+
+
+def recoveries(outcome):
+    return np.array([row["objectives"]["recovery"] for row in outcome["results"]])
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+@contextmanager
+def run_in_background(case, output, *arguments):
+    """Yields `forebay run`, in a process group of its own as on a terminal, once it has saved some work."""
+    command = [*FOREBAY, "run", case, "-o", output, "--json", "--set", "run.checkpoint_seconds=0.2", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, start_new_session=True) as process:
+        try:
+            wait_for(lambda: process.poll() is not None or (output.exists() and forebay.status(output)["evaluations"]))
+            assert process.poll() is None
+            yield process
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)

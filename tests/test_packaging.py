@@ -1,0 +1,87 @@
+import ast
+import configparser
+import json
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+from importlib.metadata import packages_distributions
+
+import pytest
+from support import ROOT
+
+import forebay
+
+SETUP = configparser.ConfigParser()
+SETUP.read(ROOT / "setup.cfg")
+FOLDERS = dict(line.split(" = ") for line in SETUP["options"]["package_dir"].strip().splitlines())
+
+
+def package_files():
+    return {
+        f"{package.replace('.', '/')}/{path.relative_to(ROOT / folder)}": path
+        for package, folder in FOLDERS.items()
+        for path in (ROOT / folder).rglob("*")
+        if path.is_file() and "__pycache__" not in path.parts
+    }
+
+
+def test_every_public_name_loads():
+    assert all(callable(getattr(forebay, name)) for name in forebay.__all__)
+
+
+def test_every_import_is_a_declared_dependency():
+    required = SETUP["options"]["install_requires"] + "\n" + SETUP["options.extras_require"]["petsc"]
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in required.split()}
+    imported = set()
+    for path in package_files().values():
+        for node in ast.walk(ast.parse(path.read_text())) if path.suffix == ".py" else ():
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
+                imported |= {name.partition(".")[0] for name in names}
+    providers = packages_distributions()
+    for module in imported - sys.stdlib_module_names - {"forebay"}:
+        assert declared & {name.lower() for name in providers.get(module, [module])}, module
+
+
+@pytest.fixture
+def repository(tmp_path):
+    """The working tree, committed to a repository of its own."""
+    copy = tmp_path / "repository"
+    for folder in FOLDERS.values():
+        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, copy)
+    identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
+    for command in (["init", "-q"], ["add", "."], [*identity, "commit", "-qm", "test"]):
+        subprocess.run(["git", *command], cwd=copy, check=True)
+    return copy
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_install_outside_the_checkout_trains(repository, case_file, tmp_path, source):
+    requirement = f"git+{repository.as_uri()}"
+    if source == "wheel":  # by way of the source distribution
+        subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path], cwd=repository, check=True)
+        (requirement,) = tmp_path.glob("*.whl")
+        assert package_files().keys() <= set(zipfile.ZipFile(requirement).namelist())
+
+    # The new environment borrows the 2 GB of dependencies, but not the checkout, which a .pth file links.
+    venv = tmp_path / "venv"
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    (packages,) = venv.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    install = ["-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--ignore-installed"]
+    subprocess.run([venv / "bin/python", *install, requirement], check=True)
+    shutil.rmtree(repository)
+
+    def run(*command):
+        return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    assert run(venv / "bin/python", "-c", "import forebay; print(forebay.__file__)").startswith(str(packages))
+    report = json.loads(run(venv / "bin/forebay", "run", case_file, "--set", "method.episodes=2000", "--json"))
+    assert report["best"]["objectives"]["recovery"] > report["equal_openings_recovery"]
+    assert "kriged" in run(venv / "bin/forebay", "cases")
