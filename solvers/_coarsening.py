@@ -43,5 +43,5 @@ class Coarsening:
     def harmonic_mean(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.parent) / self.sum(1 / values)
 
-    def prolong(self, values: np.ndarray, fine_cells: np.ndarray) -> np.ndarray:
-        return values[..., self.parent[fine_cells]]
+    def prolong(self, values: np.ndarray) -> np.ndarray:
+        return values[..., self.parent]

@@ -60,8 +60,11 @@ class Reservoir:
 
 @dataclass(frozen=True)
 class WellResponses:
-    """What a field contributes at one fidelity: transmissibility [field, cell, face], and the pressure
-    [field, well, cell] when one well injects at unit rate and the first well produces it."""
+    """What fields contribute at one fidelity, over the flattened box with zeros in inactive cells.
+
+    Transmissibility [field, axis, cell] is towards the next cell. Pressure [field, well, cell] is that when
+    the well injects at unit rate and the first well produces it.
+    """
 
     transmissibility: np.ndarray
     pressure: np.ndarray
@@ -108,22 +111,17 @@ def solve_responses(
     sources[np.arange(len(cells)), cells] += 1.0
     sources[:, wells[0]] -= 1.0
 
-    transmissibility = np.empty((len(permeability), *grid.neighbours.shape))
-    pressure = np.empty((len(permeability), len(wells), grid.cell_count))
+    active = grid.active.ravel()
+    transmissibility = np.zeros((len(permeability), len(grid.shape), active.size))
+    pressure = np.zeros((len(permeability), len(wells), active.size))
     with PressureSolver(grid, settings, comm) as solver:
         for index, field in enumerate(permeability):
             conductivity = np.outer(reservoir.anisotropy, coarsening.harmonic_mean(field)) / _VISCOSITY
-            transmissibility[index] = grid.transmissibility(conductivity)
-            solver.factor(transmissibility[index])
-            pressure[index] = solver.solve(sources)[cell_of_well]
+            faces = grid.transmissibility(conductivity)
+            solver.factor(faces)
+            transmissibility[index][:, active] = faces[:, 1::2].T
+            pressure[index][:, active] = solver.solve(sources)[cell_of_well]
     return WellResponses(transmissibility, pressure)
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    """Ray's shared arrays are read-only, and Numba would compile the kernel again for writable ones."""
-    view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
-    return view
 
 
 def _scaled(well_pressures: np.ndarray) -> np.ndarray:
@@ -142,11 +140,13 @@ class TracerSimulator:
         self.field_count = len(responses.pressure)
         self.response_bytes = responses.pressure.nbytes + responses.transmissibility.nbytes
         self._responses = responses
-        self._coarsening = Coarsening(reservoir.grid, fidelity)
-        grid = self._coarsening.coarse
-        self._neighbours = grid.neighbours.astype(np.uint32)  # unsigned indices skip Numba's wraparound test
-        self._well_cells = self._coarsening.parent[reservoir.wells].astype(np.uint32)
-        self.pore_volume = self._coarsening.mean(reservoir.porosity) * grid.cell_volume
+        coarsening = Coarsening(reservoir.grid, fidelity)
+        grid, places = coarsening.coarse, np.flatnonzero(coarsening.coarse.active)
+        self._shape = grid.shape
+        self._place_of_fine_cell = coarsening.prolong(places)
+        self._well_cells = self._place_of_fine_cell[reservoir.wells]
+        self.pore_volume = np.zeros(grid.active.size)
+        self.pore_volume[places] = coarsening.mean(reservoir.porosity) * grid.cell_volume
         self._time_step = reservoir.control_step_seconds / reservoir.time_steps
         # The floor keeps a stagnant cell with no pores from dividing zero by zero.
         self._storage = np.maximum(self.pore_volume / self._time_step, 1e-100)
@@ -170,22 +170,20 @@ class TracerSimulator:
         if np.any((fields < 0) | (fields >= self.field_count)):
             raise ValueError(f"a field number is outside 0 to {self.field_count - 1}")
         produced, well_pressures = advance(
-            (0,) * self._neighbours.shape[1],
-            _read_only(self._neighbours),
-            _read_only(self._responses.transmissibility),
-            _read_only(self._responses.pressure),
-            _read_only(self._storage),
-            _read_only(self._well_cells),
+            self._shape,
+            self._responses.transmissibility,
+            self._responses.pressure,
+            self._storage,
+            self._well_cells,
             self.reservoir.time_steps,
             fields,
-            np.argsort(fields),
             self.reservoir.rates(openings),
             saturation,
         )
         at_producers = saturation[:, self._well_cells[len(self.reservoir.injectors) :]]
         # Round-off in the fluxes can carry a saturation a hair past 1.
         observation = np.hstack([np.minimum(at_producers, 1.0), _scaled(well_pressures)])
-        return produced * (self._time_step / self.pore_volume.sum()), observation
+        return produced.sum(axis=1) * (self._time_step / self.pore_volume.sum()), observation
 
     def run(self, fields: np.ndarray, control: Controller, probes: np.ndarray = NO_PROBES) -> Trajectories:
         """Floods each of the fields to the end, recording saturation in the fine-grid cells `probes`."""
@@ -195,7 +193,7 @@ class TracerSimulator:
         for step in range(self.reservoir.control_steps):
             openings = control(observations, step)
             recovery, observations = self.step(fields, openings, saturation)
-            steps.append((openings, recovery, observations, self._coarsening.prolong(saturation, probes)))
+            steps.append((openings, recovery, observations, saturation[:, self._place_of_fine_cell[probes]]))
         return Trajectories(*(np.stack(series, axis=1) for series in zip(*steps, strict=True)))
 
 

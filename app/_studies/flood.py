@@ -74,8 +74,8 @@ class Flood:
         return PressureSettings("scipy")
 
     def response_bytes(self, fields: int, fidelities: Sequence[float]) -> int:
-        per_cell = 8 * (len(self.reservoir.wells) + 2 * len(self.model.shape))
-        cells = sum(Coarsening(self.reservoir.grid, fidelity).coarse.cell_count for fidelity in fidelities)
+        per_cell = 8 * (len(self.reservoir.wells) + len(self.model.shape))
+        cells = sum(Coarsening(self.reservoir.grid, fidelity).coarse.active.size for fidelity in fidelities)
         return fields * cells * per_cell
 
     def require_memory(self, fields: int, fidelities: Sequence[float]) -> None:

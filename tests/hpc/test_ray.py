@@ -17,7 +17,8 @@ def look(progress):
     sockets = subprocess.run(["ss", "-Hltn"], capture_output=True, text=True, check=True).stdout
     listening.update(line.split()[3].rpartition(":")[0] for line in sockets.splitlines())
 
-forebay.run(forebay.load_case(sys.argv[1], {"method.episodes": 600, "method.env_runners": 1}), sys.argv[2], progress=look)
+case = forebay.load_case(sys.argv[1], {"method.episodes": 600, "method.env_runners": 1})
+forebay.run(case, sys.argv[2], progress=look)
 names, values = (line.split() for line in Path("/proc/net/snmp").read_text().splitlines()[:2])
 print(json.dumps({"unroutable": int(values[names.index("OutNoRoutes")]), "listening": sorted(listening)}))
 """

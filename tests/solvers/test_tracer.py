@@ -59,7 +59,7 @@ shapes = st.lists(st.integers(2, 4), min_size=2, max_size=3).map(tuple)
 seeds = st.integers(0, 2**16)
 
 
-@given(seed=seeds, shape=shapes, time_steps=st.sampled_from([1, 5, 32, 33, 70]))
+@given(seed=seeds, shape=shapes, time_steps=st.sampled_from([1, 3, 5, 25, 28, 53, 79]))
 def test_the_kernel_solves_the_discrete_equations(seed, shape, time_steps):
     reservoir, fields, schedule = random_model(seed, shape, time_steps)
     cells = np.arange(reservoir.grid.cell_count)
@@ -82,7 +82,7 @@ def test_mass_is_conserved_at_any_fidelity(seed, shape, fidelity):
 
 
 def test_a_line_of_cells_follows_the_negative_binomial():
-    cells, time_steps = 30, 40
+    cells, time_steps = 30, 50
     reservoir = make_reservoir(full_grid(1, cells), [(0, 0)], [(0, cells - 1)], steps=1, time_steps=time_steps)
     simulator = make_simulator(reservoir, np.ones((1, 1, cells)))
     saturation = simulator.run(np.array([0]), following(np.ones((1, 2))), np.arange(cells)).saturation
@@ -121,7 +121,7 @@ def test_restriction_and_prolongation_skip_inactive_cells():
     assert coarsening.coarse.active.tolist() == [[True, False, True]]
     assert coarsening.harmonic_mean(values) == pytest.approx([2.0, 4.5])
     assert coarsening.mean(values) == pytest.approx([11 / 4, 15 / 4])
-    assert coarsening.prolong(np.array([7, 9]), np.arange(7)).tolist() == [7, 7, 9, 9, 7, 7, 9]
+    assert coarsening.prolong(np.array([7, 9])).tolist() == [7, 7, 9, 9, 7, 7, 9]
 
 
 @pytest.mark.parametrize(
