@@ -77,7 +77,8 @@ def advance_cell(
         vectors = _Vectors(builder, context.make_array(history)(context, builder, array).data)
         faces = list(zip(unpack_tuple(builder, upstream_rows), unpack_tuple(builder, weights), strict=True))
 
-        from_zero, decays = [], [vectors.spread(kept)]
+        from_zero: list[ir.Value] = []
+        decays = [vectors.spread(kept)]
         for number in range(len(depth)):
             value = vectors.spread(source)
             for upstream_row, weight in faces:
