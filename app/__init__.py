@@ -1,6 +1,6 @@
 """Forebay finds operating policies for reservoirs under uncertainty.
 
-The public API is the names in `__all__`, here and in `forebay.optimizers`.
+The public API is the names in `__all__`, here and in `forebay.moea`, `forebay.optimizers` and `forebay.policies`.
 """
 
 from importlib import import_module as _import_module
@@ -12,7 +12,8 @@ if _TYPE_CHECKING:
     from forebay._case.schema import Case
     from forebay._doctor import doctor
     from forebay._errors import InputError
-    from forebay._exports import export
+    from forebay._exports.export import export
+    from forebay._flows import generate_flows
     from forebay._learning import load_policy, make_env, make_vector_env
     from forebay._runs import check, resume, run, status
     from forebay._simulation import evaluate, simulate
@@ -25,6 +26,7 @@ __all__ = [
     "doctor",
     "evaluate",
     "export",
+    "generate_flows",
     "init",
     "load_case",
     "load_policy",
@@ -43,7 +45,8 @@ _HOMES = {
     "_case.schema": ("Case",),
     "_doctor": ("doctor",),
     "_errors": ("InputError",),
-    "_exports": ("export",),
+    "_exports.export": ("export",),
+    "_flows": ("generate_flows",),
     "_learning": ("load_policy", "make_env", "make_vector_env"),
     "_runs": ("check", "resume", "run", "status"),
     "_simulation": ("evaluate", "simulate"),

@@ -1,4 +1,4 @@
-"""Environments and policies for users' own programs."""
+"""Well-control environments and policies for users' own programs."""
 
 import zipfile
 from os import PathLike
@@ -9,8 +9,7 @@ import numpy as np
 from forebay._case.loading import CaseSource, load_case
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import given_or_training_fields
+from forebay._models.well_control import WellControl
 from forebay._studies.stored import StoredRun
 from forebay.hpc._world import World
 from forebay.policies._environments import WellControlEnv, WellControlVectorEnv
@@ -31,17 +30,23 @@ def make_vector_env(case: CaseSource, num_envs: int, *, scenarios: ArraySource |
 
 
 def load_policy(file: str | PathLike[str]) -> WellPolicy:
-    """The policy in a run file or an exported .npz file. Call it as `policy(observation, step)`."""
+    """The PPO policy in a run file or an exported .npz file. Call it as `policy(observation, step)`."""
     path = Path(file)
     if path.suffix != ".npz":
-        return StoredRun(path, World()).policy()
+        stored = StoredRun(path, World())
+        if "policy" not in stored.results():
+            raise stored.lacks("well-control policy")
+        return WellPolicy(stored.results()["policy"])
     try:
         with np.load(path, allow_pickle=False) as arrays:
             return WellPolicy(dict(arrays))
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path}: not an exported policy ({error})") from None
+        raise InputError(f"{path}: not an exported well-control policy ({error})") from None
 
 
-def _simulator(case: CaseSource, scenarios: ArraySource | None) -> TracerSimulator:
-    flood = Flood.from_files(load_case(case), World())
-    return flood.simulator(given_or_training_fields(flood, scenarios), flood.model.fidelity)
+def _simulator(source: CaseSource, scenarios: ArraySource | None) -> TracerSimulator:
+    case = load_case(source)
+    if case.model.kind != "well-control":
+        raise case._error("model.kind", "only a well-control model has a Gymnasium environment")
+    model = WellControl(case, World(), None)
+    return model.flood.simulator(model.given_or_training_fields(scenarios), model.flood.model.fidelity)

@@ -13,8 +13,8 @@ from well_cases import load
 
 import forebay
 from forebay._case.methods import PpoMethod
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import case_fields
+from forebay._models.flood import Flood
+from forebay._models.flood_fields import case_fields
 from forebay.hpc._world import World
 from forebay.policies._advantages import advantages_and_targets
 

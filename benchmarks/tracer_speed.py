@@ -12,8 +12,8 @@ from scipy.sparse.linalg import spsolve
 from well_cases import CASES, load
 
 import forebay
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import case_fields
+from forebay._models.flood import Flood
+from forebay._models.flood_fields import case_fields
 from forebay.hpc._world import World
 
 BATCH = 256

@@ -4,10 +4,12 @@ import os
 import pickle
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from forebay.hpc._post import Post, portable, wait
 from forebay.hpc._signals import stop_requests
 
 if TYPE_CHECKING:
@@ -68,10 +70,12 @@ class World:
 
         # Messages have a communicator of their own, apart from the caller's and from PETSc's.
         self._mail = pkl5.Intracomm(self._comm.Dup())
+        self._roles_comm = self._comm.Dup()
         try:
             return self._direct(task) if self._comm.rank == 0 else self._serve()
         finally:
             self._mail.Free()
+            self._roles_comm.Free()
 
     def share(self, function: Callable[[Item], Result]) -> Shared[Item, Result]:
         self._on_every_rank([(World._keep, function)] * self.size)
@@ -84,6 +88,45 @@ class World:
     def together(self, function: Callable[["Comm | None"], Result]) -> Result:
         """Runs a collective function on all ranks, and returns rank 0's result."""
         return self._on_every_rank([(World._join, function)] * self.size)[0]
+
+    @contextmanager
+    def roles(
+        self, plays: Sequence[Callable[[Post], None]], dismiss: Callable[[Post], Callable[[], bool]]
+    ) -> Iterator[Post]:
+        """Has each other rank run its one of `plays` while the leader goes on; they talk through their posts.
+
+        Afterwards, `dismiss` asks them to return and gives a function that is polled until they are ready to.
+        """
+        post, ranks = Post(self._roles_comm if self._comm else None), range(1, self.size)
+        for rank, order in zip(ranks, [pickle.dumps((World._play, play)) for play in plays], strict=True):
+            self._mail.send(order, rank)
+        try:
+            yield post
+        except BaseException as error:
+            # A rank may be deep in a long evaluation, or stuck in one.
+            if not wait(dismiss(post), _SECONDS_TO_AGREE_ON_FAILURE):
+                self._abort(error)
+            raise
+        else:
+            wait(dismiss(post))
+        finally:
+            post.flush()
+            for rank in ranks:
+                self._receive(rank)
+
+    def _play(self, play: Callable[[Post], None]) -> None:
+        post = Post(self._roles_comm)
+        try:
+            play(post)
+        except BaseException as error:  # a role passes on the errors that it expects, so no rank expects this one
+            self._abort(error)
+        post.flush()
+
+    def _abort(self, error: BaseException) -> None:
+        assert self._comm is not None
+        print(f"error on rank {self._comm.rank}: {type(error).__name__}: {error}", file=sys.stderr, flush=True)
+        time.sleep(0.2)  # for the launcher to pass the message on
+        self._comm.Abort(1)
 
     def _keep(self, function: Callable[[Any], Any]) -> None:
         self._shared.append(function)
@@ -99,11 +142,10 @@ class World:
             result = function(self._comm)
         except Exception as error:
             # If this rank alone failed, the others are stuck in a collective and only an abort frees them.
-            if not _wait(self._mail.Ibarrier().Test, _SECONDS_TO_AGREE_ON_FAILURE):
-                print(f"error on rank {self._comm.rank}: {error!r}", file=sys.stderr, flush=True)
-                self._comm.Abort(1)
+            if not wait(self._mail.Ibarrier().Test, _SECONDS_TO_AGREE_ON_FAILURE):
+                self._abort(error)
             raise
-        _wait(self._mail.Ibarrier().Test)
+        wait(self._mail.Ibarrier().Test)
         return result if self._comm.rank == 0 else None
 
     def _on_every_rank(self, orders: Sequence[tuple[Callable[["World", Any], Any], Any]]) -> list[Any]:
@@ -118,7 +160,7 @@ class World:
         try:
             result = task(self)
         except BaseException as error:
-            self._dismiss((None, _portable(error)))
+            self._dismiss((None, portable(error)))
             raise
         self._dismiss((result, None))
         return result
@@ -136,23 +178,12 @@ class World:
                     return action(self, argument)
 
                 result, error = _outcome(obey)
-                self._mail.send((result, error and _portable(error)), 0)
+                self._mail.send((result, error and portable(error)), 0)
         return _unwrap(message)
 
     def _receive(self, rank: int) -> Any:
-        _wait(lambda: self._mail.Iprobe(rank))
+        wait(lambda: self._mail.Iprobe(rank))
         return self._mail.recv(source=rank)
-
-
-def _wait(done: Callable[[], bool], limit: float = float("inf")) -> bool:
-    """Polls ever more lazily: MPI's own waits spin, and would take a core from the leader."""
-    start = time.monotonic()
-    while not done():
-        waited = time.monotonic() - start
-        if waited > limit:
-            return False
-        time.sleep(min(waited / 50, 0.02))
-    return True
 
 
 def _outcome(call: Callable[[], Any]) -> tuple[Any, BaseException | None]:
@@ -167,11 +198,3 @@ def _unwrap(outcome: tuple[Any, BaseException | None]) -> Any:
     if error is not None:
         raise error
     return result
-
-
-def _portable(error: BaseException) -> BaseException:
-    """Some exceptions do not survive pickling, and the failure would hide their cause."""
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError(f"{type(error).__name__}: {error}")

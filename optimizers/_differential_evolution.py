@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from forebay.optimizers._problem import Problem, costs_and_violation
-from forebay.optimizers._random import pack_generator, unpack_generator
+from forebay.optimizers._random import latin_hypercube, pack_generator, unpack_generator
 
 
 class DifferentialEvolution:
@@ -29,9 +29,7 @@ class DifferentialEvolution:
             raise ValueError("the population must be at least 4")
         self._problem, self._crossover, self._mutation = problem, crossover, mutation
         self._random = np.random.default_rng(seed)
-        variables = len(problem.lower)
-        strata = self._random.permuted(np.tile(np.arange(population), (variables, 1)), axis=1).T
-        self._trials = self._scaled((strata + self._random.random(strata.shape)) / population)
+        self._trials = latin_hypercube(self._random, population, problem.lower, problem.upper)
         self._members = self._trials.copy()
         self._results = np.full((population, 1 + len(problem.constraints)), np.nan)
         self._told = 0
@@ -81,9 +79,6 @@ class DifferentialEvolution:
         self._trials, self._told = state["trials"].copy(), int(state["evaluations"])
         self._random = unpack_generator(state["random"])
 
-    def _scaled(self, unit: np.ndarray) -> np.ndarray:
-        return self._problem.lower + unit * (self._problem.upper - self._problem.lower)
-
     def _breed(self) -> None:
         random, members = self._random, self._members
         size, variables = members.shape
@@ -97,4 +92,6 @@ class DifferentialEvolution:
         crossed[own, random.integers(variables, size=size)] = True
         trials = np.where(crossed, mutants, members)
         outside = (trials < self._problem.lower) | (trials > self._problem.upper)
-        self._trials = np.where(outside, self._scaled(random.random(members.shape)), trials)
+        self._trials = np.where(
+            outside, random.uniform(self._problem.lower, self._problem.upper, members.shape), trials
+        )

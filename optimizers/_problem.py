@@ -30,9 +30,14 @@ class Problem:
         object.__setattr__(self, "upper", upper)
 
 
+def objective_signs(objectives: Mapping[str, str]) -> np.ndarray:
+    """The factors that turn objectives into costs to minimise."""
+    return np.array([1.0 if sense == "min" else -1.0 for sense in objectives.values()])
+
+
 def costs_and_violation(problem: Problem, results: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Objectives turned to minimisation, and summed constraint violation, which is infinite for a NaN."""
+    """Objectives turned to minimisation, and summed constraint violation, infinite unless all is finite."""
     count = len(problem.objectives)
-    signs = np.array([1.0 if sense == "min" else -1.0 for sense in problem.objectives.values()])
+    signs = objective_signs(problem.objectives)
     violation = np.maximum(results[:, count:], 0).sum(axis=1)
-    return results[:, :count] * signs, np.where(np.isnan(results).any(axis=1), np.inf, violation)
+    return results[:, :count] * signs, np.where(np.isfinite(results).all(axis=1), violation, np.inf)

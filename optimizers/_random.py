@@ -1,6 +1,12 @@
-"""A random generator's state as a plain array."""
+"""Sampling, and a random generator's state as a plain array."""
 
 import numpy as np
+
+
+def latin_hypercube(random: np.random.Generator, count: int, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """As SciPy's, without the second that importing scipy.stats costs every rank."""
+    strata = random.permuted(np.tile(np.arange(count), (len(lower), 1)), axis=1).T
+    return np.ascontiguousarray(lower + (strata + random.random(strata.shape)) / count * (upper - lower))
 
 
 def pack_generator(generator: np.random.Generator) -> np.ndarray:

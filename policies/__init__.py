@@ -1,3 +1,5 @@
 """Policies, the environments that they act in, and the methods that learn them."""
 
-__all__: list[str] = []
+from forebay.policies._rbf import RbfPolicy, rbf_outputs
+
+__all__ = ["RbfPolicy", "rbf_outputs"]

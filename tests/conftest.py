@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support import ROOT, write_small_case
+from support import ROOT, write_small_case, write_small_river
 
 import forebay
 
@@ -14,6 +14,11 @@ settings.load_profile("seeded")
 @pytest.fixture
 def case_file(tmp_path):
     return write_small_case(tmp_path)
+
+
+@pytest.fixture
+def river_file(tmp_path):
+    return write_small_river(tmp_path)
 
 
 @pytest.fixture(scope="session")

@@ -1,10 +1,13 @@
 """Small models, and ways to run the real commands."""
 
+import csv
+import io
 import json
 import os
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,6 +52,79 @@ episodes = 6400
 episodes_per_iteration = 128
 minibatch = 192
 """
+
+
+SMALL_RIVER = """\
+[model]
+kind = "river"
+flows = { file = "flows.csv" }
+ensemble = { evaluation_members = 3 }
+policy = { bases = 2 }
+
+[model.nodes.dam]
+kind = "reservoir"
+inflows = ["upper"]
+to = "town"
+capacity_m3 = 4e8
+initial_m3 = 2e8
+decision_scale_m3s = 200
+level_m = [[0, 100], [4e8, 160]]
+plant = { capacity_mw = 60, turbine_m3s = 100, tailwater_m = 90 }
+
+[model.nodes.town]
+kind = "demand"
+inflows = ["side"]
+demand_m3s = 55
+
+[model.objectives]
+energy = { kind = "energy", epsilon = 0.002 }
+deficit = { kind = "squared-deficit", epsilon = 2 }
+
+[method]
+evaluations = 600
+"""
+
+
+def write_flows(path, dates, **sites):
+    rows = zip(map(str, dates), *(map(repr, values.tolist()) for values in sites.values()), strict=True)
+    path.write_text("\n".join(",".join(row) for row in [("date", *sites), *rows]) + "\n")
+    return path
+
+
+def write_small_river(folder):
+    dates = np.arange("2000-01-01", "2006-01-01", dtype="datetime64[D]")
+    season = 0.8 * np.sin(np.arange(len(dates)) * 2 * np.pi / 365.25)
+    upper, side = np.random.default_rng(0).lognormal([season + 3.7, season + 2], 0.4)
+    write_flows(folder / "flows.csv", dates, upper=upper, side=side)
+    (folder / "river.toml").write_text(SMALL_RIVER)
+    return folder / "river.toml"
+
+
+def python_case(folder, code, method=None, **model):
+    """A case on `evaluate` in the code: by default two variables from 0 to 1, and two objectives to minimise."""
+    (folder / "model.py").write_text(textwrap.dedent(code))
+    defaults = {
+        "function": "model.py:evaluate",
+        "lower": [0, 0],
+        "upper": [1, 1],
+        "objectives": {"a": "min", "b": "min"},
+    }
+    tables = {"model": {"kind": "python"} | defaults | model, "method": method or {"epsilons": [0.01, 0.01]}}
+
+    def toml(value):
+        pairs = isinstance(value, dict) and ", ".join(
+            f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()
+        )
+        return f"{{ {pairs} }}" if isinstance(value, dict) else json.dumps(value)
+
+    (folder / "own.toml").write_text("".join(f"{name} = {toml(table)}\n" for name, table in tables.items()))
+    return folder / "own.toml"
+
+
+def exported(run_file, what, **options):
+    """A CSV export's numeric columns by name."""
+    header, *rows = csv.reader(io.StringIO(forebay.export(run_file, what, **options)))
+    return {name: np.array(column, dtype=float) for name, *column in zip(header, *rows, strict=True) if name != "date"}
 
 
 def write_small_case(folder):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any, get_args
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -12,8 +12,9 @@ from forebay._errors import suggest
 
 
 def diagnose(report: ValidationError, source: str, text: str, overridden: Collection[str]) -> str:
-    # A misspelt key also leaves the right one missing; the misspelling is the cause.
-    error = min(report.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    # A misspelt key also leaves the right one missing; the misspelling is the cause. Where a value may take
+    # several forms, each form complains, and the one of the right type has the most to say.
+    error = min(report.errors(), key=lambda error: (error["type"] != "extra_forbidden", _is_wrong_form(error)))
     names, entries, table = _follow(error["loc"])
     context, given = error.get("ctx", {}), error["input"]
     match error["type"]:
@@ -46,28 +47,35 @@ def diagnose(report: ValidationError, source: str, text: str, overridden: Collec
     return f"{place}: {key}{''.join(f'[{entry}]' for entry in entries)}: {cause}"
 
 
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        yield annotation
+def _is_wrong_form(error: Any) -> bool:
+    return error["type"] in ("float_type", "float_parsing", "tuple_type", "string_type") and len(error["loc"]) > 2
+
+
+def _parts(annotation: Any) -> Iterator[Any]:
+    yield annotation
     for argument in get_args(annotation):
-        yield from _tables_in(argument)
+        yield from _parts(argument)
 
 
 def _follow(location: Sequence[str | int]) -> tuple[list[str], list[int], type[BaseModel]]:
     """The keys and list entries in an error's location, and the table that holds the last key."""
     names: list[str] = []
     holder: type[BaseModel] = Case
-    candidates = [holder]
+    candidates, user_names_next = [holder], False
     for part in location:
-        if isinstance(part, int) or not candidates:
+        if isinstance(part, int) or part == "[key]" or not (candidates or user_names_next):
             break
-        if len(candidates) > 1:  # pydantic names the chosen kind here
+        if user_names_next:
+            names.append(part)
+            user_names_next = False
+        elif len(candidates) > 1:  # pydantic names the chosen kind here
             candidates = [t for t in candidates if part in get_args(t.model_fields["kind"].annotation)]
-            continue
-        holder = candidates[0]
-        names.append(part)
-        field = holder.model_fields.get(part)
-        candidates = list(_tables_in(field.annotation)) if field else []
+        else:
+            holder = candidates[0]
+            names.append(part)
+            parts = list(_parts(holder.model_fields[part].annotation)) if part in holder.model_fields else []
+            candidates = [item for item in parts if isinstance(item, type) and issubclass(item, BaseModel)]
+            user_names_next = any(get_origin(item) is dict for item in parts)
     return names, [part for part in location if isinstance(part, int)], holder
 
 

@@ -1,7 +1,7 @@
 """From a case's name, file or stored form, with overrides, to a validated Case."""
 
+import copy
 import json
-import os
 import tomllib
 from collections.abc import Mapping
 from os import PathLike, fspath
@@ -13,23 +13,25 @@ from pydantic import ValidationError
 from forebay._case.builtin import builtin_texts
 from forebay._case.diagnosis import diagnose
 from forebay._case.schema import Case
-from forebay._case.well_control import FILE_KEYS
+from forebay._case.table import Overriding, Paths
 from forebay._errors import InputError, suggest
 from forebay._files.text import read_text
 
-CaseSource = Case | str | PathLike[str]
+CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
 _LARGEST_CASE_FILE = 16 * 2**20
 
 
 def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
-    """Loads a built-in case or a TOML file, or copies a Case. Overrides look like {"method.episodes": 1000}.
+    """Loads a built-in case, a TOML file or a dictionary of tables, or copies a Case.
 
-    Paths in a file are relative to it, and paths in overrides to the working folder.
+    Overrides look like {"method.episodes": 1000}. Paths in a file are relative to it, and others to the working folder.
     """
     if isinstance(source, Case):
         tables = source.model_dump(exclude_unset=True) | {"method": source.method.given_keys()}
         return _validate(tables, overrides or {}, source._source, "")
+    if isinstance(source, Mapping):
+        return _validate(_plain(source), overrides or {}, "the case", "")
     name, builtin = fspath(source), builtin_texts()
     if isinstance(source, str) and name in builtin:
         text = builtin[name]
@@ -41,8 +43,7 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
         tables = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
-    _anchor_paths(tables, Path(name).parent)
-    return _validate(tables, overrides or {}, name, text)
+    return _validate(tables, overrides or {}, name, text, Path(name).parent)
 
 
 def stored_case(stored: str, run_file: Path, overrides: Overrides) -> Case:
@@ -54,22 +55,33 @@ def stored_case(stored: str, run_file: Path, overrides: Overrides) -> Case:
     return _validate(tables, overrides, str(run_file), "")
 
 
-def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: str) -> Case:
-    method = tables.setdefault("method", {})
-    if isinstance(method, dict):
-        kind = method.setdefault("kind", "ppo")
-        if overrides.get("method.kind", kind) != kind:
-            tables["method"] = {}
+def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: str, folder: Path = Path()) -> Case:
+    method, model = tables.setdefault("method", {}), tables.get("model")
+    if isinstance(method, dict) and isinstance(model, dict):
+        kind = method.setdefault("kind", "ppo" if model.get("kind") == "well-control" else "moea")
+        if (new_kind := overrides.get("method.kind", kind)) != kind:
+            # Epsilons say how finely the objectives matter, whatever the method.
+            kept = ("epsilons",) if new_kind in ("moea", "platypus") else ()
+            tables["method"] = {key: method[key] for key in kept if key in method}
     for key, value in overrides.items():
         _override(tables, key, value)
-    _anchor_paths(tables, Path())
     _resolve_paper_preset(tables)
+    paths = Paths(folder)
     try:
-        case = Case.model_validate(tables)
+        case = Case.model_validate(tables, context=paths)
     except ValidationError as error:
         raise InputError(diagnose(error, source, text, overrides)) from None
-    case._source = source
+    case._source, case._files = source, tuple(paths.named)
     return case
+
+
+def _plain(value: Any) -> Any:
+    """A copy, as if it had come from TOML."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, str | PathLike):
+        return Overriding(fspath(value))
+    return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
 
 
 def _override(tables: dict[str, Any], key: str, value: Any) -> None:
@@ -82,14 +94,7 @@ def _override(tables: dict[str, Any], key: str, value: Any) -> None:
         tables = tables[name]
         if not isinstance(tables, dict):
             raise InputError(f"setting {key}: {name} is not a table")
-    tables[last] = fspath(value) if isinstance(value, PathLike) else value
-
-
-def _anchor_paths(tables: dict[str, Any], folder: Path) -> None:
-    model = tables.get("model")
-    for key in FILE_KEYS if isinstance(model, dict) else ():
-        if isinstance(path := tables["model"].get(key), str) and path:
-            tables["model"][key] = str((folder / os.path.expanduser(path)).absolute())  # noqa: PTH111
+    tables[last] = _plain(value)
 
 
 def _resolve_paper_preset(tables: dict[str, Any]) -> None:

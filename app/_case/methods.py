@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forebay._case.table import BadKey, Count, Fidelity, NonNegative, Positive, Share, Table
+from forebay._case.table import BadKey, Count, Fidelity, File, NonNegative, Positive, Share, Table
 
 _PAPER: dict[str, Any] = {
     "schedule": "adaptive",
@@ -124,3 +124,29 @@ class DeMethod(Method):
         if self.mutation[0] > self.mutation[1]:
             raise BadKey("mutation", "must be [least, greatest]")
         return self
+
+
+class FrontMethod(Method):
+    """A search for a Pareto front, from one seed or several."""
+
+    evaluations: Count = 10_000
+    epsilons: tuple[Positive, ...] | None = None
+    seeds: Annotated[int, Field(gt=0, le=10_000)] = 1
+    snapshot_interval: Annotated[int, Field(ge=0)] = 0
+
+
+class MoeaMethod(FrontMethod):
+    kind: Literal["moea"]
+    islands: Annotated[int, Field(gt=0, le=10_000)] = 1
+    population: Annotated[int, Field(gt=0, le=10_000)] = 100
+    batch: Annotated[int, Field(gt=0, le=10_000)] = 10
+    warm_start: File | None = None
+
+
+class PlatypusMethod(FrontMethod):
+    kind: Literal["platypus"]
+    algorithm: Literal[
+        "NSGAII", "NSGAIII", "EpsMOEA", "EpsNSGAII", "GDE3", "SPEA2", "MOEAD", "IBEA", "PAES", "PESA2",
+        "OMOPSO", "SMPSO", "CMAES", "GeneticAlgorithm", "EvolutionaryStrategy",
+    ] = "NSGAII"  # fmt: skip
+    options: dict[str, int | float | bool] = Field(default_factory=dict)

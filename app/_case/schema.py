@@ -2,9 +2,12 @@ from typing import Annotated
 
 from pydantic import Field, PrivateAttr
 
-from forebay._case.methods import DeMethod, PpoMethod
+from forebay._case.functions import LakeModel, PlatypusModel, PythonModel
+from forebay._case.methods import DeMethod, MoeaMethod, PlatypusMethod, PpoMethod
+from forebay._case.river import RiverModel
 from forebay._case.table import NonNegative, Seed, Table
 from forebay._case.well_control import WellControlModel
+from forebay._errors import InputError
 
 
 class RunTable(Table):
@@ -15,7 +18,13 @@ class RunTable(Table):
 class Case(Table):
     """A validated case, as `load_case` gives it. Its attributes are the case file's tables and keys."""
 
-    model: WellControlModel
-    method: Annotated[PpoMethod | DeMethod, Field(discriminator="kind")] = PpoMethod(kind="ppo")
+    model: Annotated[
+        WellControlModel | RiverModel | LakeModel | PythonModel | PlatypusModel, Field(discriminator="kind")
+    ]
+    method: Annotated[PpoMethod | DeMethod | MoeaMethod | PlatypusMethod, Field(discriminator="kind")]
     run: RunTable = RunTable()
     _source: str = PrivateAttr("the case")  # for messages
+    _files: tuple[str, ...] = PrivateAttr(())
+
+    def _error(self, key: str, cause: str) -> InputError:
+        return InputError(f"{self._source}: {key}: {cause}")

@@ -1,6 +1,12 @@
-from typing import Annotated
+"""What all tables of a case share."""
 
-from pydantic import BaseModel, ConfigDict, Field
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, WrapValidator
 
 Count = Annotated[int, Field(gt=0, le=10**12)]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -20,3 +26,42 @@ class BadKey(ValueError):
     def __init__(self, key: str, cause: str) -> None:
         super().__init__(cause)
         self.key = key
+
+
+class Overriding(str):
+    """Text from an override: as a path, it is relative to the working folder and not to the case file."""
+
+
+@dataclass
+class Paths:
+    """The context of validation: the case file's folder, and the files that the case turns out to name."""
+
+    folder: Path
+    named: list[str] = field(default_factory=list)
+
+
+def _anchored(value: Any, validate: Callable[[Any], str], info: ValidationInfo) -> str:
+    if not (text := validate(value)) or "\0" in text:
+        raise ValueError("must name a file")
+    paths = info.context or Paths(Path())
+    folder = Path() if isinstance(value, Overriding) else paths.folder
+    paths.named.append(str((folder / os.path.expanduser(text)).absolute()))  # noqa: PTH111
+    return paths.named[-1]
+
+
+def _code(value: Any, validate: Callable[[Any], str], info: ValidationInfo) -> str:
+    place, _, name = validate(value).rpartition(":")
+    if not place or not all(part.isidentifier() for part in name.split(".")):
+        raise ValueError(f'must be "file.py:name" or "module:name", not {value!r}')
+    return f"{_anchored(type(value)(place), str, info)}:{name}" if place.endswith(".py") else str(value)
+
+
+def _name(text: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise ValueError("a name must be visible text")
+    return text
+
+
+File = Annotated[str, WrapValidator(_anchored)]
+Code = Annotated[str, WrapValidator(_code)]
+Name = Annotated[str, AfterValidator(_name)]

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from forebay._case.table import BadKey, Count, Fidelity, Positive, Seed, Share, Table
+from forebay._case.table import BadKey, Count, Fidelity, File, Positive, Seed, Share, Table
 
-FILE_KEYS = ("fields", "evaluation_fields", "ensemble", "porosity", "active")
 _MOST_CELLS = 200_000_000
 _MOST_TIME_STEPS = 1_000_000
 
@@ -60,8 +59,8 @@ class WellControlModel(Table):
     shape: Annotated[tuple[Count, ...], Field(min_length=2, max_length=3)]
     size_m: tuple[Positive, ...]
     thickness_m: Positive = 1.0
-    active: str | None = None
-    porosity: float | str = 0.2
+    active: File | None = None
+    porosity: float | File = 0.2
     anisotropy: tuple[Positive, ...] | None = None
     injectors: _Places
     producers: _Places
@@ -70,9 +69,9 @@ class WellControlModel(Table):
     control_step_days: Positive
     time_step_days: Positive = 1.0
     fidelity: Fidelity = 1.0
-    fields: str | None = None
-    evaluation_fields: str | None = None
-    ensemble: str | None = None
+    fields: File | None = None
+    evaluation_fields: File | None = None
+    ensemble: File | None = None
     generator: Annotated[ChannelGenerator | KrigedGenerator, Field(discriminator="kind")] | None = None
     selection: Selection = Selection()
     pressure: Pressure = Pressure()
@@ -120,27 +119,4 @@ class WellControlModel(Table):
                     raise BadKey(key, f"well {number} is {list(place)}; write [{', '.join(self.axes)}]")
                 if not all(0 <= index < cells for index, cells in zip(place, self.shape, strict=True)):
                     raise BadKey(key, f"well {number} at {list(place)} is off the grid ({extent})")
-        return self
-
-    @model_validator(mode="after")
-    def _check_fields(self) -> Self:
-        if not (self.fields or self.ensemble or self.generator):
-            raise BadKey("fields", "is missing: give it, or ensemble, or a [model.generator] table")
-        if self.fields or self.ensemble or self.generator is None:
-            return self
-        if len(self.shape) != 2:
-            raise BadKey("generator", "makes 2D fields; for a 3D grid give fields or ensemble")
-        if self.generator.samples < 2 * self.selection.clusters:
-            raise BadKey(
-                "generator.samples",
-                f"{self.selection.clusters} clusters need at least {2 * self.selection.clusters} samples",
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _check_probes(self) -> Self:
-        if not self.fields and self.selection.probes:
-            for axis, cells, indices in zip(self.axes, self.shape, self.selection.probes, strict=True):
-                if not all(0 <= index < cells for index in indices):
-                    raise BadKey("selection.probes", f"a {axis} is off the grid (0 to {cells - 1})")
         return self

@@ -24,12 +24,12 @@ def outline(values: dict[str, Any]) -> str:
     return columns(_outline_rows(values, ""))
 
 
-def _outline_rows(values: dict[str, Any], indent: str) -> Iterator[tuple[str, str]]:
+def _outline_rows(values: dict[str, Any], indent: str, named_by_user: bool = False) -> Iterator[tuple[str, str]]:
     for key, value in values.items():
-        label = indent + key.replace("_", " ")
+        label = indent + (key if named_by_user else key.replace("_", " "))
         if isinstance(value, dict):
             yield label, ""
-            yield from _outline_rows(value, indent + "  ")
+            yield from _outline_rows(value, indent + "  ", key in ("ranges", "gauge_r_squared_held_out"))
         else:
             yield label, _text(value)
 
@@ -45,24 +45,49 @@ def _text(value: Any) -> str:
 def status(report: dict[str, Any], path: Path) -> str:
     best = report["best"]["objectives"] if report["best"] else {}
     shown = {"run file": str(path), "state": report["state"], **{f"best {name}": best[name] for name in best}}
-    text = outline(shown | {key: value for key, value in report.items() if key != "best"})
+    text = outline(shown | {key: value for key, value in report.items() if key not in ("best", "note")})
+    if "note" in report:
+        text += f"\n{report['note']}"
     if report["state"] in ("stopped", "failed"):
         text += f"\nGo on with: forebay resume {shlex.quote(str(path))}"
     return text
 
 
 def results(outcome: dict[str, Any]) -> str:
-    rows, summary = outcome["results"], outcome.get("summary")
-    table = [["schedule", "scenario", "recovery", *(["equal openings"] if summary else [])]]
-    for row in rows:
-        values = [row["objectives"]["recovery"], *([row["outputs"]["equal_openings_recovery"]] if summary else [])]
-        table.append([str(row["schedule"]), str(row["scenario"]), *(f"{value:.4f}" for value in values)])
-    ending = f"Mean recovery {sum(row['objectives']['recovery'] for row in rows) / len(rows):.4f}"
-    if summary:
-        ending += (
-            f" against {summary['equal_openings_recovery']:.4f} with equal openings: a gain of {summary['gain']:.1%}"
+    rows, summary = outcome["results"], outcome.get("summary", {})
+    if "degradation" in summary:
+        text = _degradation(outcome)
+    else:
+        cells = [_cells(row) for row in rows]
+        text = columns([list(cells[0]), *([_text(value) for value in row.values()] for row in cells)])
+    if "gain" in summary:
+        text += (
+            f"\nMean recovery {summary['recovery']:.4f} against {summary['equal_openings_recovery']:.4f} "
+            f"with equal openings: a gain of {summary['gain']:.1%}"
         )
-    return f"{columns(table)}\n{ending}"
+    return f"{text}\n{outcome['note']}" if "note" in outcome else text
+
+
+def _cells(row: dict[str, Any]) -> dict[str, Any]:
+    cells = {"schedule": row["schedule"], "scenario": row["scenario"], **row["objectives"], **row["constraints"]}
+    if "equal_openings_recovery" in row["outputs"]:
+        cells["equal openings"] = row["outputs"]["equal_openings_recovery"]
+    return cells | ({"feasible": row["feasible"]} if row["constraints"] else {})
+
+
+def _degradation(outcome: dict[str, Any]) -> str:
+    summary, policies = outcome["summary"], len(outcome["policies"])
+    table = [
+        [
+            name,
+            _text(summary["optimised"][name]),
+            _text(summary["evaluated"][name]),
+            "" if worse is None else f"{worse:+.1%}",
+        ]
+        for name, worse in summary["degradation"].items()
+    ]
+    heading = f"Means over {policies} solutions, on {len(outcome['results']) // policies} scenario(s); --json has each."
+    return f"{heading}\n{columns([['objective', 'as optimised', 'evaluated', 'worse by'], *table])}"
 
 
 def findings(found: dict[str, dict[str, Any]]) -> str:

@@ -23,10 +23,10 @@ def split_source(source: str) -> tuple[Path, str | None]:
     return (Path(named[1]), named[2]) if named else (Path(source), None)
 
 
-def read_array(source: ArraySource, quantity: str) -> tuple[str, np.ndarray | NumberTable]:
+def read_array(source: ArraySource, quantity: str, dated: bool = False) -> tuple[str, np.ndarray | NumberTable]:
     """What to call the source in messages, and its content."""
     if isinstance(source, str | PathLike):
-        return fspath(source), _read_file(fspath(source))
+        return fspath(source), _read_file(fspath(source), dated)
     name = f"the {quantity} array"
     try:
         return name, _numbers(name, np.asarray(source))
@@ -34,7 +34,7 @@ def read_array(source: ArraySource, quantity: str) -> tuple[str, np.ndarray | Nu
         raise InputError(f"{name}: not a rectangular array of numbers ({error})") from None
 
 
-def _read_file(source: str) -> np.ndarray | NumberTable:
+def _read_file(source: str, dated: bool) -> np.ndarray | NumberTable:
     path, dataset = split_source(source)
     require_file(path)
     with path.open("rb") as file:
@@ -52,7 +52,7 @@ def _read_file(source: str) -> np.ndarray | NumberTable:
         raise InputError(f"{path}: cut off, damaged, or not an array of numbers ({error})") from None
     if start.startswith(b"PK"):
         raise InputError(f"{path}: a zip archive, such as .npz or .xlsx; save it as .npy, HDF5 or CSV")
-    return read_table(path)
+    return read_table(path, dated)
 
 
 def _dataset(path: Path, file: h5py.File, wanted: str | None) -> h5py.Dataset:

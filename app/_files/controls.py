@@ -1,4 +1,4 @@
-"""Reads schedules of well openings."""
+"""Reads controls: schedules of well openings, or points within a problem's bounds."""
 
 import logging
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
-from forebay._files.tables import NumberTable
+from forebay._files.tables import NumberTable, plain_name
 from forebay.solvers._tracer import LEAST_OPENING
 
 _log = logging.getLogger("forebay")
@@ -34,6 +34,25 @@ def read_controls(source: ArraySource, steps: int, wells: list[str]) -> np.ndarr
     if (openings < LEAST_OPENING).any():
         _log.warning("%s: openings below %g are raised to it; a well never shuts fully.", name, LEAST_OPENING)
     return np.maximum(openings, LEAST_OPENING)
+
+
+def read_points(source: ArraySource, names: list[str], lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    """[point, variable]. If the header names the variables, as an exported front's does, it may have more."""
+    name, content = read_array(source, "controls")
+    points = content.values if isinstance(content, NumberTable) else content
+    if isinstance(content, NumberTable) and set(map(plain_name, names)) <= set(header := content.header):
+        points = points[:, [header.index(plain_name(variable)) for variable in names]]
+    if points.shape in ((len(names),), (len(names), 1)):
+        points = points.reshape(1, -1)
+    if points.ndim != 2 or points.shape[1] != len(names):
+        raise InputError(f"{name}: has shape {list(points.shape)}, but the model has {len(names)} variables to a row")
+    if len(outside := np.argwhere(~((points >= lower) & (points <= upper)))):
+        point, variable = outside[0]
+        raise InputError(
+            f"{name}: {names[variable]} of point {point} is {points[point, variable]:g}; "
+            f"it must be from {lower[variable]:g} to {upper[variable]:g}"
+        )
+    return np.ascontiguousarray(points)
 
 
 def _arrange(name: str, table: NumberTable, steps: int, wells: list[str]) -> tuple[np.ndarray, np.ndarray]:

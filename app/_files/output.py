@@ -1,7 +1,35 @@
+import csv
+import io
 import os
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from forebay._errors import InputError
+from forebay._files.arrays import split_source
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """A name that a spreadsheet would run as a formula gets an apostrophe in front."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name for name in header])
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def npy_bytes(array: np.ndarray) -> bytes:
+    content = io.BytesIO()
+    np.save(content, array)
+    return content.getvalue()
+
+
+def refuse_to_replace(output: Path, inputs: Iterable[str | os.PathLike[str]]) -> None:
+    for source in inputs:
+        if output.exists() and split_source(os.fspath(source))[0].resolve() == output.resolve():
+            raise InputError(f"{output}: is one of the inputs; choose another name")
 
 
 def refuse_to_overwrite(path: Path, overwrite: bool, advice: str = "") -> None:

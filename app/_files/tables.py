@@ -11,18 +11,26 @@ from forebay._errors import InputError
 from forebay._files.text import read_text
 
 _LARGEST_TABLE = 2 * 2**30
+DATE = re.compile(
+    r"(\d{4}[-/]\d\d?([-/.]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([ T][\d:.]+Z?)?", re.ASCII
+)
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 @dataclass(frozen=True)
 class NumberTable:
-    header: list[str]  # in lower case with underscores for spaces; empty if there is none
+    titles: list[str]  # of the columns, as written; empty if there is no header
     values: np.ndarray
     lines: list[int]  # where each row of values stands in the file
+    dates: list[str]  # as written; empty unless they were asked for and are there
+
+    @property
+    def header(self) -> list[str]:
+        return [plain_name(title) for title in self.titles]
 
 
-def read_table(path: Path) -> NumberTable:
+def read_table(path: Path, dated: bool = False) -> NumberTable:
     """Skips comments, empty rows and titles. The last row of words before the numbers is the header."""
     lines = {
         number: line
@@ -35,29 +43,43 @@ def read_table(path: Path) -> NumberTable:
     delimiter = next((mark for mark in ";\t," if mark in last), None)
     rows = {number: _cells(path, number, line, delimiter) for number, line in lines.items()}
 
-    first = next((number for number, cells in rows.items() if _is_data(cells)), None)
+    date_column = next((n for n, cell in enumerate(rows[max(rows)]) if dated and DATE.fullmatch(cell)), None)
+    dates = {}
+    if date_column is not None:
+        dates = {number: cells.pop(date_column) for number, cells in rows.items() if len(cells) > date_column}
+
+    first = next((number for number, cells in rows.items() if _is_data(cells, dates.get(number, ""))), None)
     if first is None:
         raise InputError(f"{path}: holds no numbers")
     titles = [cells for number, cells in rows.items() if number < first]
     rows = {number: cells for number, cells in rows.items() if number >= first}
     width = len(rows[first])
+    if not width:
+        raise InputError(f"{path}, line {first}: has a date but no value")
     for number, cells in rows.items():
         for column, cell in enumerate(cells, start=1):
             if not _NUMBER.fullmatch(cell):
                 cause = f"{cell!r:.40} is not a number" if cell else "the cell is empty"
+                column += date_column is not None and column > date_column
                 raise InputError(f"{path}, line {number}, column {column}: {cause}")
         if len(cells) != width:
             raise InputError(f"{path}, line {number}: has {len(cells)} values where line {first} has {width}")
     _check_commas(path, rows, delimiter)
     values = np.array([[float(cell.replace(",", ".")) for cell in cells] for cells in rows.values()])
     header = titles[-1] if titles and len(titles[-1]) == width else []
-    return NumberTable([re.sub(r"[\s-]+", "_", name.lower()) for name in header], values, list(rows))
+    written_dates = [dates.get(number, "") for number in rows] if dates else []
+    return NumberTable(header, values, list(rows), written_dates)
 
 
-def _is_data(cells: list[str]) -> bool:
+def plain_name(name: str) -> str:
+    """Names match whatever their case and spacing."""
+    return re.sub(r"[\s_-]+", "_", name.lower().removeprefix("'"))
+
+
+def _is_data(cells: list[str], date: str) -> bool:
     """A title may end in a year, but a row of numbers with one slip in it must not pass for a title."""
     numeric = [bool(_NUMBER.fullmatch(cell)) for cell in cells]
-    return numeric[0] or 2 * sum(numeric) > len(cells)
+    return bool(DATE.fullmatch(date)) or any(numeric[:1]) or 2 * sum(numeric) > len(cells)
 
 
 def _cells(path: Path, number: int, line: str, delimiter: str | None) -> list[str]:

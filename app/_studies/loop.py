@@ -10,7 +10,18 @@ from threading import Event
 from forebay._studies.study import Progress, Study
 from forebay.hpc._runfile import RunFileWriter, Tree
 
-_RECORDED_PACKAGES = ("forebay", "numpy", "scipy", "numba", "h5py", "mpi4py", "petsc4py", "ray", "torch")
+_RECORDED_PACKAGES = (
+    "forebay",
+    "numpy",
+    "scipy",
+    "numba",
+    "h5py",
+    "mpi4py",
+    "petsc4py",
+    "ray",
+    "torch",
+    "platypus-opt",
+)
 
 
 def versions() -> dict[str, str]:
@@ -38,7 +49,7 @@ def drive(
         return tree
 
     saved = save("running")
-    with ExitStack() as resources:  # released after the last save: a job near its time limit may not see the end
+    with ExitStack() as resources:
         try:
             if not (study.finished or stop.is_set()):
                 resources.enter_context(study.running())
@@ -46,15 +57,16 @@ def drive(
             while not (study.finished or stop.is_set()):
                 study.step()
                 on_progress(study.progress())
-                if time.monotonic() >= due:
+                # Also before winding down, which a job near its time limit may not live to finish.
+                if time.monotonic() >= due or stop.is_set():
                     saved, due = save("running"), time.monotonic() + checkpoint_seconds
-            return save("finished" if study.finished else "stopped")
         except BaseException as error:
             # The study may be halfway through a step, so the last checkpoint stands.
             ending = {"state": "stopped"} if stop.is_set() else {"state": "failed", "error": _describe(error)}
             with suppress(OSError):
                 writer.save(saved | ending)
             raise
+    return save("finished" if study.finished else "stopped")
 
 
 def _describe(error: BaseException) -> str:

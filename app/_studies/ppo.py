@@ -6,8 +6,8 @@ from dataclasses import fields as dataclass_fields
 import numpy as np
 
 from forebay._case.methods import PpoMethod
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import Fields
+from forebay._models.model import Model
+from forebay._models.well_control import WellControl
 from forebay._studies.study import Progress, best_entry
 from forebay.hpc._runfile import Tree
 from forebay.policies._multigrid import MultigridTraining
@@ -19,8 +19,11 @@ from forebay.solvers._tracer import following
 _TIMES = ("simulation_seconds", "sampling_seconds", "learning_seconds", "monitoring_seconds")
 
 
-def plan_ppo(flood: Flood, method: PpoMethod, training_fields: int) -> Tree:
+def plan_ppo(model: Model, method: PpoMethod) -> Tree:
     """Checks that the method can run, and says what it would do."""
+    if not isinstance(model, WellControl):
+        raise model.case._error("method.kind", 'ppo trains well-control models only; use "moea"')
+    flood, training_fields = model.flood, model.field_counts[0]
     if flood.model.fidelity != 1:
         raise flood.error("model.fidelity", "PPO does not use it; set method.fidelities instead")
     flood.require_memory(training_fields, _fidelities(method))
@@ -45,7 +48,9 @@ def _fidelities(method: PpoMethod) -> list[float]:
 
 
 class PpoStudy:
-    def __init__(self, flood: Flood, method: PpoMethod, fields: Fields, saved: Tree) -> None:
+    def __init__(self, model: Model, method: PpoMethod, saved: Tree) -> None:
+        assert isinstance(model, WellControl)
+        flood, fields = model.flood, model.fields
         simulators = {fidelity: flood.simulator(fields.training, fidelity) for fidelity in _fidelities(method)}
         schedule = Schedule(
             fidelities=list(method.levels),

@@ -1,26 +1,19 @@
-"""A run file opened for use: its case, inputs and result."""
+"""A run file opened for use. Its model, which may be a user's code, is loaded only if it is asked for."""
 
-import logging
-from collections.abc import Collection, Iterator
+import json
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from forebay._case.loading import Overrides, stored_case
 from forebay._errors import InputError
-from forebay._files.arrays import ArraySource
-from forebay._files.grids import read_permeability
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import Fields
+from forebay._models.kinds import model_class, open_model
+from forebay._models.model import Model
 from forebay.hpc._runfile import RunFileError, Tree, read_run_file
 from forebay.hpc._world import World
-from forebay.policies._well_policy import WellPolicy
-from forebay.solvers._tracer import Controller, following
-
-_log = logging.getLogger("forebay")
-
-CHANGEABLE_ON_EVALUATION = ("model.time_step_days", "model.fidelity", "model.pressure")
 
 
 @contextmanager
@@ -31,63 +24,54 @@ def run_file_errors() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def stored_inputs(flood: Flood, fields: Fields) -> Tree:
-    return {
-        "active": flood.active,
-        "porosity": flood.porosity,
-        "training_fields": fields.training,
-        "evaluation_fields": fields.evaluation,
-    }
-
-
 class StoredRun:
-    """Only the keys in `changeable`, and those under them, may be overridden with a new value."""
+    """Only the keys in `changeable`, and those under them, may change; by default, those that suit evaluation."""
 
     def __init__(
-        self, path: Path, world: World, overrides: Overrides | None = None, changeable: Collection[str] = ()
+        self, path: Path, world: World, overrides: Overrides | None = None, changeable: Collection[str] | None = None
     ) -> None:
-        self.path = path
+        self.path, self._world = path, world
         with run_file_errors():
             self.tree = read_run_file(path)
         if missing := {"case", "inputs", "history", "results", "checkpoint"} - self.tree.keys():
             raise InputError(f"{path}: damaged: it has no {', '.join(sorted(missing))}")
         original = stored_case(self.tree["case"], path, {})
         self.case = stored_case(self.tree["case"], path, overrides or {})
-        for key, value in (overrides or {}).items():
-            if not any(f"{key}.".startswith(f"{allowed}.") for allowed in changeable) and (
-                stored_case(self.tree["case"], path, {key: value}).model_dump() != original.model_dump()
-            ):
+        if changeable is None:
+            changeable = model_class(original).changeable_on_evaluation
+        changeable = [key for key in changeable if hasattr(getattr(original, key.split(".")[0]), key.split(".")[1])]
+        fixed = {
+            key: value
+            for key, value in (overrides or {}).items()
+            if not any(f"{key}.".startswith(f"{allowed}.") for allowed in changeable)
+        }
+        for key, value in fixed.items():
+            if stored_case(self.tree["case"], path, {key: value}).model_dump() != original.model_dump():
                 raise InputError(f"{path}: {key} cannot be changed here; these can: {', '.join(changeable)}")
-        inputs = self.tree["inputs"]
-        self.flood = Flood(self.case, world, inputs["active"], inputs["porosity"])
-        self.fields = Fields(inputs["training_fields"], inputs["evaluation_fields"])
+
+    @cached_property
+    def model(self) -> Model:
+        return open_model(self.case, self._world, self.tree["inputs"])
+
+    @cached_property
+    def names(self) -> Tree:
+        """Of the `variables`, `objectives` (with their senses) and `constraints` of a front."""
+        return json.loads(self.results()["front"]["names"])
 
     def results(self) -> Tree:
         if not self.tree["results"]:
             raise InputError(f"{self.path}: has no result yet; `forebay resume` goes on with a stopped run")
         return self.tree["results"]
 
-    def policy(self) -> WellPolicy:
-        if "policy" not in self.results():
-            raise InputError(f"{self.path}: a {self.case.method.kind} run has schedules, not a policy; export controls")
-        return WellPolicy(self.results()["policy"])
-
-    def controllers(self) -> list[Controller]:
-        """The policy, or each of the schedules."""
+    def ids(self, wanted: Sequence[int] | None) -> np.ndarray:
+        """The chosen policies or schedules, or all of them."""
         results = self.results()
-        if "policy" in results:
-            return [self.policy()]
-        return [following(schedule) for schedule in results["controls"]]
+        count = len(results["front"]["variables"] if "front" in results else results.get("controls", [None]))
+        for number in wanted or ():
+            if not 0 <= number < count:
+                raise InputError(f"{self.path}: has no id {number}; its ids run from 0 to {count - 1}")
+        return np.array(wanted or range(count))
 
-    def optimised_fields(self) -> np.ndarray:
-        on_evaluation = getattr(self.case.method, "fields", None) == "evaluation"
-        return self.fields.evaluation if on_evaluation else self.fields.training
-
-    def scenarios(self, source: ArraySource | None) -> np.ndarray:
-        """The fields given, or else the run's evaluation fields."""
-        if source is not None:
-            return read_permeability(source, self.flood.active)
-        if len(self.fields.evaluation):
-            return self.fields.evaluation
-        _log.warning("%s has no evaluation fields, so its training fields are used; see --scenarios.", self.path)
-        return self.fields.training
+    def lacks(self, what: str) -> InputError:
+        case = self.case
+        return InputError(f"{self.path}: a {case.method.kind} run of a {case.model.kind} model has no {what}")

@@ -1,11 +1,13 @@
 """What the run loop needs from a model joined to a method."""
 
+import json
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from forebay._models.model import Model
 from forebay.hpc._runfile import Tree
 
 
@@ -16,11 +18,13 @@ class Progress:
 
 
 class Study(Protocol):
+    """Each is made from a model and a run file's tree, which is empty for a new run."""
+
     @property
     def finished(self) -> bool: ...
 
     def running(self) -> AbstractContextManager[None]:
-        """Holds whatever `step` needs, such as Ray."""
+        """Holds whatever `step` needs, such as Ray. Leaving it brings in any work that is still out."""
 
     def step(self) -> None:
         """Does a short piece of work, after which a snapshot can be resumed."""
@@ -28,8 +32,26 @@ class Study(Protocol):
     def progress(self) -> Progress: ...
 
     def snapshot(self) -> Tree:
-        """The run file's `evaluations`, `summary`, `history`, `results` and `checkpoint`."""
+        """The run file's `evaluations`, `summary`, `history`, `results` and `checkpoint`, and any more."""
 
 
 def best_entry(variables: np.ndarray, objectives: dict[str, float], feasible: bool = True) -> Tree:
-    return {"variables": variables, "objectives": objectives, "feasible": feasible}
+    # As JSON, since an objective's name is the user's and may be no name for HDF5.
+    return {"variables": variables, "objectives": json.dumps(objectives), "feasible": feasible}
+
+
+def front_results(model: Model, front: dict[str, np.ndarray]) -> Tree:
+    """A run file's `results` for a front; with one objective, its one member is also the best."""
+    if not len(front["variables"]):
+        return {}
+    problem = model.problem
+    names = {
+        "variables": model.variable_names,
+        "objectives": dict(problem.objectives),
+        "constraints": problem.constraints,
+    }
+    results: Tree = {"front": {**front, "names": json.dumps(names)}}
+    if len(problem.objectives) == 1:
+        objectives = dict(zip(problem.objectives, front["objectives"][0].tolist(), strict=True))
+        results["best"] = best_entry(front["variables"][0], objectives, bool(front["feasible"][0]))
+    return results

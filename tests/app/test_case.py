@@ -3,8 +3,8 @@ import pytest
 from support import SMALL_CASE, recoveries
 
 import forebay
-from forebay._studies.flood import Flood
-from forebay._studies.flood_fields import case_fields
+from forebay._models.flood import Flood
+from forebay._models.flood_fields import case_fields
 from forebay.hpc._world import World
 
 

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import cli, cli_json, needs_mpi, recoveries, run_in_background
+from support import cli, cli_json, exported, needs_mpi, recoveries, run_in_background
 
 import forebay
 from forebay.hpc._runfile import read_run_file
@@ -19,8 +19,7 @@ ENDLESS_DE = ["--set", "method.kind=de", "--set", "method.evaluations=1000000000
 
 
 def history(run_file):
-    rows = list(csv.DictReader(io.StringIO(forebay.export(run_file, "history"))))
-    return {name: np.array([float(row[name]) for row in rows]) for name in rows[0]}
+    return exported(run_file, "history")
 
 
 @slow
@@ -139,7 +138,7 @@ def test_nothing_is_overwritten_unasked(searched, case_file):
     before = {path: path.read_bytes() for path in case_file.parent.iterdir()}
     attempts = {
         "already exists; go on": lambda: forebay.run(case, searched),
-        "one of the case's inputs": lambda: forebay.run(case, case_file.with_name("unseen.npy"), overwrite=True),
+        "one of the inputs": lambda: forebay.run(case, case_file.with_name("unseen.npy"), overwrite=True),
         "no such file": lambda: forebay.run(
             forebay.load_case(case, {"model.fields": "x.npy"}), searched, overwrite=True
         ),
@@ -177,7 +176,7 @@ def test_a_live_run_is_readable_has_one_writer_and_outlives_a_signal(case_file, 
     output = case_file.with_name("run.h5")
     with run_in_background(case_file, output, *ENDLESS_DE, "--ranks", str(ranks)) as process:
         assert forebay.status(output)["state"] == "running"
-        assert forebay.export(output, "history").startswith("iteration,evaluations,recovery\n1,64,")
+        assert forebay.export(output, "history").startswith("iteration,evaluations,best\n1,64,")
         assert "another process is writing" in cli("resume", output, status=2).stderr
         os.killpg(process.pid, number)
         printed = process.communicate(timeout=60)[0]

@@ -55,7 +55,7 @@ def test_every_rank_learns_the_real_cause_of_a_workers_error(tmp_path):
 
 def test_a_rank_that_leaves_a_collective_ends_the_job_instead_of_hanging_it(tmp_path):
     done = run(tmp_path, "world.together(desert_a_collective)")
-    assert done.returncode != 0 and "error on rank 1: MemoryError('the real cause')" in done.stderr
+    assert done.returncode != 0 and "error on rank 1: MemoryError: the real cause" in done.stderr
 
 
 def test_a_launcher_from_another_mpi_is_caught(case_file):

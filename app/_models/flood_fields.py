@@ -8,9 +8,8 @@ from math import radians
 import numpy as np
 
 from forebay._case.well_control import ChannelGenerator, WellControlModel
-from forebay._files.arrays import ArraySource
 from forebay._files.grids import read_permeability
-from forebay._studies.flood import Flood
+from forebay._models.flood import Flood
 from forebay.solvers._fields import Variogram, channel_fields, kriged_fields
 from forebay.solvers._selection import select_fields
 from forebay.solvers._tracer import following
@@ -35,6 +34,8 @@ def fingerprints(fields: np.ndarray, active: np.ndarray) -> list[bytes]:
 def read_field_files(flood: Flood) -> dict[str, np.ndarray]:
     """The files that the case uses, by key. `fields` comes before `ensemble`, and both before a generator."""
     model = flood.model
+    if not model.fields:
+        _check_selection(flood)
     keys = ("fields" if model.fields else "ensemble", "evaluation_fields")
     files = {key: read_permeability(getattr(model, key), flood.active) for key in keys if getattr(model, key)}
     if "ensemble" in files:
@@ -56,10 +57,6 @@ def case_fields(flood: Flood) -> Fields:
     return Fields(ensemble[training], ensemble[unseen] if evaluation is None else evaluation)
 
 
-def given_or_training_fields(flood: Flood, source: ArraySource | None) -> np.ndarray:
-    return case_fields(flood).training if source is None else read_permeability(source, flood.active)
-
-
 def generate(model: WellControlModel) -> np.ndarray:
     generator, (rows, cols) = model.generator, model.shape
     assert generator is not None
@@ -76,6 +73,20 @@ def generate(model: WellControlModel) -> np.ndarray:
             range(generator.seed, generator.seed + generator.samples),
         )
     return np.exp(logs, out=logs)
+
+
+def _check_selection(flood: Flood) -> None:
+    model, clusters = flood.model, flood.model.selection.clusters
+    if not model.ensemble:
+        if model.generator is None:
+            raise flood.error("model.fields", "is missing: give it, or ensemble, or a [model.generator] table")
+        if len(model.shape) != 2:
+            raise flood.error("model.generator", "makes 2D fields; for a 3D grid give fields or ensemble")
+        if model.generator.samples < 2 * clusters:
+            raise flood.error("model.generator.samples", f"{clusters} clusters need at least {2 * clusters}")
+    for axis, cells, indices in zip(model.axes, model.shape, model.selection.probes or (), strict=False):
+        if not all(0 <= index < cells for index in indices):
+            raise flood.error("model.selection.probes", f"a {axis} is off the grid (0 to {cells - 1})")
 
 
 def _candidates(flood: Flood, ensemble: np.ndarray, evaluation: np.ndarray | None, key: str) -> np.ndarray:

@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from forebay._case.schema import Case
+from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 from forebay._files.grids import read_active, read_porosity
 from forebay.hpc._world import World
@@ -32,9 +33,10 @@ _BYTES_PER_GROUP = 128 * 2**20
 
 class Flood:
     def __init__(self, case: Case, world: World, active: np.ndarray, porosity: np.ndarray) -> None:
+        assert isinstance(case.model, WellControlModel)
         self.case, self.model, self.world = case, case.model, world
         self.active, self.porosity = active, porosity
-        model = case.model
+        model = self.model
         grid = Grid(active, model.size_m, model.thickness_m)
         self.reservoir = Reservoir(
             grid=grid,
@@ -52,13 +54,14 @@ class Flood:
     @classmethod
     def from_files(cls, case: Case, world: World) -> "Flood":
         model = case.model
+        assert isinstance(model, WellControlModel)
         active = read_active(model.active, model.shape) if model.active else np.ones(model.shape, dtype=bool)
         if isinstance(model.porosity, str):
             return cls(case, world, active, read_porosity(model.porosity, active))
         return cls(case, world, active, np.full(model.shape, model.porosity))
 
     def error(self, key: str, cause: str) -> InputError:
-        return InputError(f"{self.case._source}: {key}: {cause}")
+        return self.case._error(key, cause)
 
     @cached_property
     def pressure(self) -> PressureSettings:

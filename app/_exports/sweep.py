@@ -1,29 +1,26 @@
-"""Pictures of results."""
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from forebay._files.arrays import ArraySource
-from forebay._studies.flood import Flood
-from forebay._studies.stored import StoredRun
+from forebay._exports.selection import Selection
+from forebay._models.flood import Flood
 from forebay.solvers._tracer import following
 
 _FIELDS_SHOWN = 4
 
 
-def sweep_figure(stored: StoredRun, scenarios: ArraySource | None) -> Figure:
+def sweep_figure(selection: Selection) -> Figure:
     """For the first few fields: permeability, and the final sweep under equal and optimised openings."""
-    flood, controllers = stored.flood, stored.controllers()
-    grid = flood.reservoir.grid
-    if "policy" in stored.results():
-        fields, label = stored.scenarios(scenarios)[:_FIELDS_SHOWN], "Policy"
-        controllers *= len(fields)
+    model, results, scenarios = selection.well_control("sweep"), selection.run.results(), selection.scenarios
+    flood, controllers, grid = model.flood, model.controllers(results), model.flood.reservoir.grid
+    label = "Policy" if "policy" in results else "Schedule"
+    if "controls" in results and scenarios is None:  # each schedule on the field that it was made for
+        fields = model.optimised_fields[:_FIELDS_SHOWN]
     else:
-        fields = stored.optimised_fields() if scenarios is None else stored.scenarios(scenarios)
-        fields, label = fields[: min(_FIELDS_SHOWN, len(controllers))], "Schedule"
+        fields = model.given_or_evaluation_fields(scenarios)[:_FIELDS_SHOWN]
+        controllers = [controllers[selection.ids[0]]] * len(fields)
 
     height = np.clip(2.3 * grid.size[-2] / grid.size[-1], 1.5, 3.6)
     figure = Figure(figsize=(2.5 * len(fields) + 1.6, 3 * height + 1.6), layout="constrained")

@@ -1,0 +1,269 @@
+"""The `[model]` table of a river case."""
+
+import datetime
+from collections.abc import Collection, Iterable
+from graphlib import CycleError, TopologicalSorter
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from forebay._case.table import BadKey, File, Name, NonNegative, Positive, Seed, Share, Table
+from forebay._errors import suggest
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+_Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
+_Curve = Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)] | File
+_Series = float | tuple[float, ...] | File
+_Years = Annotated[int, Field(gt=0, le=10_000)]
+_Members = Annotated[int, Field(ge=0, le=100_000)]
+_Steps = Annotated[int, Field(ge=0, le=10_000)]
+
+
+class Node(Table):
+    inflows: _Names = ()
+    to: dict[str, Share] = Field(default_factory=dict)
+
+    @field_validator("to", mode="before")
+    @classmethod
+    def _one_target(cls, value: Any) -> Any:
+        return {value: 1.0} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _check_shares(self) -> Self:
+        if self.to and abs(sum(self.to.values()) - 1) > 1e-9:
+            raise BadKey("to", f"the shares add up to {sum(self.to.values()):g}, not 1")
+        return self
+
+
+class JunctionNode(Node):
+    kind: Literal["junction"]
+
+
+class LagNode(Node):
+    kind: Literal["lag"]
+    steps: _Steps = 1
+    initial_m3s: NonNegative = 0.0
+
+
+class DemandNode(Node):
+    kind: Literal["demand"]
+    demand_m3s: _Series
+    consumed: Share = 1.0
+
+
+class PlantTable(Table):
+    capacity_mw: Positive
+    turbine_m3s: Positive
+    efficiency: Annotated[float, Field(gt=0, le=1)] = 0.9
+    tailwater_m: float | _Curve
+
+
+class ReservoirNode(Node):
+    kind: Literal["reservoir"]
+    capacity_m3: Positive
+    dead_storage_m3: NonNegative = 0.0
+    initial_m3: NonNegative
+    level_m: _Curve | None = None
+    area_m2: _Curve | None = None
+    release_limits_m3s: _Curve | None = None
+    evaporation: _Series = 0.0
+    evaporation_unit: Literal["mm/day", "mm/month", "cm/month"] = "mm/day"
+    decision_scale_m3s: Positive
+    storage_scale_m3: tuple[float, float] | None = None
+    plant: PlantTable | None = None
+
+    @model_validator(mode="after")
+    def _check_reservoir(self) -> Self:
+        if self.initial_m3 > self.capacity_m3:
+            raise BadKey("initial_m3", "is above capacity_m3")
+        if self.dead_storage_m3 >= self.capacity_m3:
+            raise BadKey("dead_storage_m3", "must be below capacity_m3")
+        if self.plant and self.level_m is None:
+            raise BadKey("level_m", "is missing, and the plant needs it for its head")
+        if self.evaporation != 0 and self.area_m2 is None:
+            raise BadKey("area_m2", "is missing, and evaporation needs it")
+        if self.storage_scale_m3 and self.storage_scale_m3[0] >= self.storage_scale_m3[1]:
+            raise BadKey("storage_scale_m3", "must be [low, high]")
+        return self
+
+
+class RatedGaugeTable(Table):
+    kind: Literal["table"]
+    node: str
+    rating: _Curve
+
+
+class NetworkGaugeTable(Table):
+    kind: Literal["network"]
+    series: File
+    inputs: Annotated[dict[str, Annotated[tuple[_Steps, ...], Field(min_length=1)]], Field(min_length=1)]
+    units: Annotated[int, Field(gt=0, le=200)] = 6
+    seed: Seed = 0
+
+
+class ObjectiveTable(Table):
+    kind: Literal["energy", "squared-deficit", "flood-damage", "reliability"]
+    at: _Names = ()
+    damage: _Curve | None = None
+    above: float | None = None
+    below: float | None = None
+    over: Literal["worst", "mean"] | Annotated[float, Field(ge=0, le=100)] = "worst"
+    epsilon: Positive | None = None
+
+    @property
+    def sense(self) -> Literal["min", "max"]:
+        return "max" if self.kind in ("energy", "reliability") else "min"
+
+    @property
+    def threshold(self) -> float | None:
+        return self.below if self.above is None else self.above
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if (self.damage is None) == (self.kind == "flood-damage"):
+            raise BadKey("damage", "is needed by flood-damage, and by no other kind")
+        if self.threshold is not None and (self.kind != "reliability" or None not in (self.above, self.below)):
+            raise BadKey(
+                "above" if self.below is None else "below", "only reliability takes above or below, and only one"
+            )
+        if (self.damage is not None or self.threshold is not None) and len(self.at) != 1:
+            raise BadKey("at", "must name one node or gauge")
+        return self
+
+
+class Monsoon(Table):
+    mean_m3s: dict[str, Positive]
+    monthly_pattern: Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)]
+    years: _Years = 20
+    seed: Seed = 0
+
+
+class FlowsTable(Table):
+    file: File | None = None
+    files: dict[str, File] | None = None
+    monsoon: Monsoon | None = None
+    unit: Literal["m3/s", "cfs", "MGD"] = "m3/s"
+    start: datetime.date = datetime.date(2001, 1, 1)
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if not (self.file or self.files or self.monsoon):
+            raise BadKey("file", "is missing: give it, or files, or a [model.flows.monsoon] table")
+        return self
+
+
+class Ensemble(Table):
+    members: _Members = 0
+    evaluation_members: _Members = 50
+    years: _Years | None = None
+    seed: Seed = 0
+
+
+class PolicyTable(Table):
+    inputs: Annotated[_Names, Field(min_length=1)] = ("season", "storage", "inflow")
+    bases: Annotated[int, Field(gt=0, le=1000)] | None = None
+
+
+_AnyNode = Annotated[JunctionNode | LagNode | DemandNode | ReservoirNode, Field(discriminator="kind")]
+_AnyGauge = Annotated[RatedGaugeTable | NetworkGaugeTable, Field(discriminator="kind")]
+
+
+class RiverModel(Table):
+    kind: Literal["river"]
+    note: str = ""
+    step: Literal["daily", "monthly"] = "daily"
+    substeps: Annotated[int, Field(gt=0, le=10_000)] = 1
+    flows: FlowsTable
+    ensemble: Ensemble = Ensemble()
+    policy: PolicyTable = PolicyTable()
+    nodes: dict[Name, _AnyNode]
+    gauges: dict[Name, _AnyGauge] = Field(default_factory=dict)
+    objectives: Annotated[dict[Name, ObjectiveTable], Field(min_length=1)]
+
+    @property
+    def sites(self) -> list[str]:
+        """In the order in which the nodes first name them."""
+        return list(dict.fromkeys(site for node in self.nodes.values() for site in node.inflows))
+
+    @property
+    def reservoirs(self) -> dict[str, ReservoirNode]:
+        return {name: node for name, node in self.nodes.items() if isinstance(node, ReservoirNode)}
+
+    def candidates(self, objective: ObjectiveTable) -> list[str]:
+        """The places at which an objective can be measured."""
+        if objective.kind == "energy":
+            return [name for name, node in self.reservoirs.items() if node.plant]
+        if objective.damage is None and objective.threshold is None:
+            demands = [name for name, node in self.nodes.items() if node.kind == "demand"]
+            return list(self.gauges) if objective.at and objective.at[0] in self.gauges else demands
+        without_level = [name for name, node in self.reservoirs.items() if node.level_m is None]
+        return [name for name in [*self.nodes, *self.gauges] if name not in without_level]
+
+    @model_validator(mode="after")
+    def _check_network(self) -> Self:
+        for name, node in self.nodes.items():
+            _require(f"nodes.{name}.to", "node", node.to, self.nodes)
+        try:
+            TopologicalSorter({name: node.to for name, node in self.nodes.items()}).prepare()
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            raise BadKey(f"nodes.{cycle[0]}.to", f"water would flow in a circle: {' > '.join(cycle)}") from None
+        if not self.reservoirs or not self.sites:
+            raise BadKey("nodes", "needs at least one reservoir, and one node with inflows")
+        sites = [site for node in self.nodes.values() for site in node.inflows]
+        for name, node in self.nodes.items():
+            if repeated := [site for site in node.inflows if sites.count(site) > 1]:
+                raise BadKey(f"nodes.{name}.inflows", f"{repeated[0]} enters the river more than once")
+            if not self.flows.file:
+                given = self.flows.files or (self.flows.monsoon.mean_m3s if self.flows.monsoon else {})
+                _require(f"nodes.{name}.inflows", "site in [model.flows]", node.inflows, given)
+        return self
+
+    @model_validator(mode="after")
+    def _check_gauges(self) -> Self:
+        known = list(self.nodes)
+        for name, gauge in self.gauges.items():
+            if name in self.nodes:
+                raise BadKey(f"gauges.{name}", "a node has this name too")
+            known.append(name)
+            if isinstance(gauge, RatedGaugeTable):
+                _require(f"gauges.{name}.node", "node", [gauge.node], self.nodes)
+            else:
+                _require(f"gauges.{name}.inputs", "node or earlier gauge", gauge.inputs, known)
+                if 0 in gauge.inputs.get(name, ()):
+                    raise BadKey(f"gauges.{name}.inputs", "a gauge can read its own value only from earlier steps")
+        return self
+
+    @model_validator(mode="after")
+    def _check_objectives(self) -> Self:
+        for name, objective in self.objectives.items():
+            if not (candidates := self.candidates(objective)):
+                lacking = "plant" if objective.kind == "energy" else "demand node"
+                raise BadKey(f"objectives.{name}.kind", f"the river has no {lacking}")
+            _require(f"objectives.{name}.at", f"place that has {objective.kind}", objective.at, candidates)
+        return self
+
+    @model_validator(mode="after")
+    def _check_policy(self) -> Self:
+        inflows = ["inflow", *(f"inflow:{site}" for site in self.sites)]
+        known = ["season", "season-cycle", "storage", *(f"storage:{name}" for name in self.reservoirs), *inflows]
+        for entry in self.policy.inputs:
+            name, steps = split_input(entry)
+            _require("policy.inputs", "input", [entry if steps and name not in inflows else name], known)
+        return self
+
+
+def split_input(entry: str) -> tuple[str, int]:
+    """`inflow@3` is the inflow three steps ago. Without a valid count it is 0."""
+    name, _, steps = entry.rpartition("@")
+    return (name, int(steps)) if name and steps.isdecimal() and 0 < int(steps[:9]) <= 10_000 else (entry, 0)
+
+
+def _require(key: str, what: str, names: Iterable[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise BadKey(key, f"{name} is no {what}; {suggest(name, known)}")

@@ -1,0 +1,1 @@
+"""Parts of a run as tables, arrays, text and pictures."""

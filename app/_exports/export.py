@@ -1,0 +1,86 @@
+import io
+import logging
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from forebay._case.loading import Overrides
+from forebay._errors import InputError, suggest
+from forebay._exports import tables
+from forebay._exports.runtime import runtime_text
+from forebay._exports.selection import Selection
+from forebay._files.arrays import ArraySource
+from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
+from forebay._studies.stored import StoredRun
+from forebay.hpc._world import World
+
+_log = logging.getLogger("forebay")
+
+_TABLES = {
+    "front": tables.front,
+    "history": tables.history,
+    "controls": tables.controls,
+    "policy": tables.policy,
+    "hypervolume": tables.hypervolume,
+    "attainment": tables.attainment,
+    "surfaces": tables.surfaces,
+    "series": tables.series,
+}
+_PICTURES = (".png", ".svg")
+_BINARY_FORMATS = {"controls": (".npy",), "policy": (".npz",), "front": _PICTURES, "sweep": _PICTURES}
+_NOT_TEXT = {".npy", ".npz", ".png", ".svg", ".pdf", ".h5", ".hdf5", ".xlsx", ".json"}
+_PARTS = (*_TABLES, "runtime", "sweep")
+
+
+def export(
+    run_file: str | PathLike[str],
+    what: str,
+    output: str | PathLike[str] | None = None,
+    overrides: Overrides | None = None,
+    *,
+    scenarios: ArraySource | None = None,
+    ids: Sequence[int] | None = None,
+    seed: int | None = None,
+    overwrite: bool = False,
+) -> str | None:
+    """Writes part of a run to a file whose ending picks the format, or returns it as text."""
+    if what not in _PARTS:
+        raise InputError(f"cannot export {what!r}; {suggest(what, _PARTS)}")
+    path = None if output is None else Path(output)
+    ending, binary = path.suffix.lower() if path else "", _BINARY_FORMATS.get(what, ())
+    if what == "sweep" and ending not in binary:
+        raise InputError("the sweep is a picture: name a .png or .svg file with -o")
+    if ending in _NOT_TEXT and ending not in binary:
+        raise InputError(f"{path}: {what} is written as {' or '.join(['text', *binary])}")
+    stored = StoredRun(Path(run_file), World(), overrides)
+    if path is not None:
+        refuse_to_replace(path, [stored.path, *stored.case._files])
+        refuse_to_overwrite(path, overwrite)
+    if note := stored.tree["labels"].get("note"):
+        _log.warning(note)
+
+    selection = Selection(stored, scenarios, ids, seed)
+    if path is not None and ending in binary:
+        write_whole(path, _binary(selection, what, ending))
+        return None
+    text = runtime_text(selection) if what == "runtime" else csv_text(*_TABLES[what](selection))
+    if path is None:
+        return text
+    write_whole(path, text.encode())
+    return None
+
+
+def _binary(selection: Selection, what: str, ending: str) -> bytes:
+    if ending == ".npy":
+        return npy_bytes(selection.controls())
+    content = io.BytesIO()
+    if ending == ".npz":
+        np.savez(content, allow_pickle=False, **selection.policy_arrays())
+    else:
+        from forebay._exports.front_picture import front_figure
+        from forebay._exports.sweep import sweep_figure
+
+        (sweep_figure if what == "sweep" else front_figure)(selection).savefig(content, format=ending[1:], dpi=130)
+    return content.getvalue()

@@ -1,0 +1,82 @@
+"""The part of a run that an export is about."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._files.arrays import ArraySource
+from forebay._models.river import RiverBasin
+from forebay._models.well_control import WellControl
+from forebay._studies.stored import StoredRun
+from forebay.hpc._runfile import Tree
+from forebay.moea._solutions import Layout
+from forebay.optimizers._problem import objective_signs
+
+
+@dataclass(frozen=True)
+class Selection:
+    run: StoredRun
+    scenarios: ArraySource | None
+    wanted_ids: Sequence[int] | None
+    seed: int | None
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self.run.ids(self.wanted_ids)
+
+    @property
+    def layout(self) -> Layout:
+        names = self.run.names
+        return Layout(objective_signs(names["objectives"]), len(names["constraints"]), len(names["variables"]))
+
+    def front(self) -> Tree:
+        if "front" not in self.run.results():
+            raise self.run.lacks("front")
+        return {name: values[self.ids] for name, values in self.run.results()["front"].items() if name != "names"}
+
+    def archives(self) -> dict[int, Tree]:
+        """By seed: the chosen one, or all that have begun."""
+        if "archives" not in self.run.tree:
+            raise self.run.lacks("archives")
+        found = {int(name.removeprefix("seed_")): tree for name, tree in self.run.tree["archives"].items()}
+        if self.seed is not None and self.seed not in found:
+            raise InputError(f"{self.run.path}: has no seed {self.seed}, only {', '.join(map(str, found))}")
+        return {seed: tree for seed, tree in found.items() if self.seed in (None, seed) and tree["figures"]}
+
+    def well_control(self, what: str) -> WellControl:
+        model = self.run.model if self.run.case.model.kind == "well-control" else None
+        if not isinstance(model, WellControl):
+            raise self.run.lacks(what)
+        return model
+
+    def river(self, what: str) -> RiverBasin:
+        model = self.run.model if self.run.case.model.kind == "river" else None
+        if not isinstance(model, RiverBasin):
+            raise self.run.lacks(what)
+        return model
+
+    def controls(self) -> np.ndarray:
+        """Variables [id, variable]; for well control, schedules, or what the policy does on each field."""
+        if self.run.case.model.kind != "well-control":
+            return self.front()["variables"]
+        model, results = self.well_control("controls"), self.run.results()
+        if "policy" not in results:
+            return model.schedules(results)[self.ids]
+        return model.flood.apply(model.controllers(results), model.given_or_evaluation_fields(self.scenarios))[
+            0
+        ].openings
+
+    def policy_arrays(self) -> dict[str, np.ndarray]:
+        if "policy" in self.run.results():
+            return self.run.results()["policy"]
+        model = self.river("policy; export its controls")
+        operation = model.operation(model.training_flows)
+        return {
+            "ids": self.ids,
+            "parameters": self.front()["variables"],
+            "input_low": np.array([item.low for item in operation.inputs]),
+            "input_high": np.array([item.high for item in operation.inputs]),
+            "release_scale": operation.release_scales,
+        }

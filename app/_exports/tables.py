@@ -1,0 +1,120 @@
+"""Each export that is a table: a header, and rows."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._exports.selection import Selection
+from forebay.moea._indicators import Hypervolume, attainment_surfaces
+from forebay.moea._record import Record
+
+Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
+
+_UNITS = {"storage": "_m3", "level": "_m", "power": "_w", "value": ""}
+
+
+def _side_by_side(*blocks: np.ndarray) -> Iterator[list[Any]]:
+    """Rows from columns and tables, each keeping its own type."""
+    for parts in zip(*(np.reshape(block, (len(block), -1)).tolist() for block in blocks if block.size), strict=True):
+        yield [value for part in parts for value in part]
+
+
+def history(selection: Selection) -> Table:
+    columns = selection.run.tree["history"]
+    return ["iteration", *columns], ([number, *row] for number, row in enumerate(_side_by_side(*columns.values()), 1))
+
+
+def front(selection: Selection) -> Table:
+    results = selection.run.results()
+    if "front" not in results:  # with one objective, it is the best result alone
+        objectives = json.loads(results["best"]["objectives"])
+        return ["id", *objectives], [(0, *objectives.values())]
+    members, names = selection.front(), selection.run.names
+    columns = [members["objectives"], members["constraints"], members["feasible"].astype(int), members["variables"]]
+    header = ["id", *names["objectives"], *names["constraints"], "feasible", *names["variables"]]
+    return header, _side_by_side(selection.ids, *columns)
+
+
+def controls(selection: Selection) -> Table:
+    values = selection.controls()
+    if values.ndim == 2:
+        return ["id", *selection.run.names["variables"]], _side_by_side(selection.ids, values)
+    rows = ((*index, *values[index].tolist()) for index in np.ndindex(values.shape[:2]))
+    return ["schedule", "step", *selection.well_control("wells").flood.model.well_names], rows
+
+
+def policy(selection: Selection) -> Table:
+    entries = (
+        (name, *index, float(value))
+        for name, array in selection.policy_arrays().items()
+        for index, value in np.ndenumerate(np.atleast_2d(array))
+    )
+    return ["array", "row", "col", "value"], entries
+
+
+def series(selection: Selection) -> Table:
+    model, policies = selection.river("series"), selection.front()["variables"]
+    if len(policies) != 1:
+        raise InputError(f"{selection.run.path}: choose one of its {len(policies)} policies with --id")
+    flows = model.given_or_training_flows(selection.scenarios)
+    operation, dates = model.operation(flows), np.datetime_as_string(flows.dates.astype("datetime64[D]"))
+    members = [operation.series(policies[0], flows.take(slice(n, n + 1))[0]) for n in range(flows.members)]
+    header = [f"{place}_{quantity}{_UNITS.get(quantity, '_m3s')}" for place, quantity in members[0]]
+    rows = (
+        row
+        for n, member in enumerate(members)
+        for row in _side_by_side(dates, np.full(len(dates), n), *member.values())
+    )
+    return ["date", "member", *header], rows
+
+
+def _feasible_costs(selection: Selection, rows: np.ndarray) -> np.ndarray:
+    return selection.layout.costs(rows[rows[:, 0] == 0])
+
+
+def _measure(selection: Selection) -> tuple[Hypervolume, float]:
+    """Scaled by the merged front, and that front's own hypervolume."""
+    selection.archives()
+    merged = selection.run.results()["front"]
+    if not merged["feasible"].any():
+        raise InputError(f"{selection.run.path}: no solution is feasible yet, so there is no hypervolume")
+    costs = merged["objectives"] * selection.layout.signs
+    measure = Hypervolume(costs)
+    return measure, measure(costs)
+
+
+def hypervolume(selection: Selection) -> Table:
+    (measure, whole), rows = _measure(selection), []
+    for seed, stored in selection.archives().items():
+        record = Record(stored)
+        snapshots = record.figures["evaluations"], record.figures["seconds"], record.archives(selection.layout.width)
+        for evaluations, seconds, archive in zip(*snapshots, strict=True):
+            volume = measure(_feasible_costs(selection, archive))
+            rows.append((seed, evaluations, seconds, volume, volume / whole))
+    return ["seed", "evaluations", "seconds", "hypervolume", "relative"], rows
+
+
+def attainment(selection: Selection) -> Table:
+    measure, whole = _measure(selection)
+    volumes = {
+        seed: measure(_feasible_costs(selection, stored["latest"])) for seed, stored in selection.archives().items()
+    }
+    rows = [
+        (seed, volume, volume / whole, sum(other >= volume for other in volumes.values()) / len(volumes))
+        for seed, volume in sorted(volumes.items(), key=lambda item: item[1])
+    ]
+    return ["seed", "hypervolume", "relative", "share_of_seeds_attaining"], rows
+
+
+def surfaces(selection: Selection) -> Table:
+    fronts = [_feasible_costs(selection, stored["latest"]) for stored in selection.archives().values()]
+    objectives = selection.run.names["objectives"]
+    if len(objectives) not in (2, 3) or not fronts or not all(map(len, fronts)):
+        raise InputError(f"{selection.run.path}: attainment surfaces need 2 or 3 objectives, and every seed feasible")
+    points = attainment_surfaces(fronts)
+    return ["share_of_seeds_attaining", *objectives], _side_by_side(
+        points[:, -1] / 100, points[:, :-1] * selection.layout.signs
+    )

@@ -1,0 +1,56 @@
+"""flows: synthetic river flows from a record."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._files.flows import read_flows
+from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
+from forebay._models.flood import physical_memory
+from forebay._models.river_flows import TRAINING, generate, why_no_ensemble
+
+_BYTES_PER_VALUE_AS_TEXT = 80
+
+
+def generate_flows(
+    record: str | PathLike[str],
+    output: str | PathLike[str] | None = None,
+    *,
+    members: int = 1,
+    years: int | None = None,
+    seed: int = 0,
+    monthly: bool = False,
+    overwrite: bool = False,
+) -> dict[str, Any]:
+    """Synthetic flows like those in a dated CSV, in its units, and by default at its step and length.
+
+    Returns `sites`, `dates` and `flows` [member, step, site], and writes them to a CSV or .npy `output` if given.
+    """
+    if members < 1 or (years is not None and years < 1) or seed < 0:
+        raise InputError("members and years must be at least 1, and the seed at least 0")
+    if output is not None:
+        refuse_to_replace(Path(output), [record])
+        refuse_to_overwrite(Path(output), overwrite)
+    sites, observed = read_flows(record, None)
+    if cause := why_no_ensemble(observed, members, years):
+        raise InputError(f"{record}: {cause}")
+    ensemble = generate(observed.monthly_means() if monthly else observed, members, years, [seed, TRAINING])
+    if _BYTES_PER_VALUE_AS_TEXT * members * len(ensemble.dates) * len(sites) > physical_memory():
+        raise InputError(f"{members:,} members of {len(ensemble.dates):,} steps would not fit in this machine's memory")
+    made: dict[str, Any] = {"sites": sites, "dates": ensemble.dates, "flows": ensemble.take(slice(None))}
+    if output is not None:
+        write_whole(Path(output), npy_bytes(made["flows"]) if Path(output).suffix == ".npy" else _csv(made).encode())
+    return made
+
+
+def _csv(made: dict[str, Any]) -> str:
+    dates = np.datetime_as_string(made["dates"].astype("datetime64[D]")).tolist()
+    rows = (
+        (date, member, *values)
+        for member, flows in enumerate(made["flows"])
+        for date, values in zip(dates, flows.tolist(), strict=True)
+    )
+    return csv_text(["date", "member", *made["sites"]], rows)

@@ -1,0 +1,73 @@
+from functools import cached_property, partial
+
+import numpy as np
+
+from forebay._case.functions import LakeModel
+from forebay._errors import InputError
+from forebay._files.arrays import ArraySource, read_array
+from forebay._files.tables import NumberTable
+from forebay._models.model import Model
+from forebay.hpc._runfile import Tree
+from forebay.optimizers import Problem
+from forebay.solvers._lake import PARAMETER_BOUNDS, natural_inflows, simulate_lake
+
+
+def _evaluate(inflows: np.ndarray, least_reliability: float, points: np.ndarray) -> np.ndarray:
+    objectives = simulate_lake(np.ascontiguousarray(points), inflows)
+    return np.column_stack([objectives, least_reliability - objectives[:, 3]])
+
+
+def _read_inflows(source: ArraySource) -> np.ndarray:
+    name, content = read_array(source, "inflows")
+    inflows = content.values if isinstance(content, NumberTable) else content
+    if inflows.ndim != 2 or inflows.shape[1] < 2 or not np.all(np.isfinite(inflows) & (inflows >= 0)):
+        raise InputError(f"{name}: must hold phosphorus inflows of zero or more, as [sample, year]")
+    return inflows
+
+
+class Lake(Model):
+    """Its objectives are statistics of a whole set of inflow samples, so such a set is one scenario."""
+
+    changeable_on_evaluation = ("model.evaluation_samples",)
+
+    @property
+    def _table(self) -> LakeModel:
+        assert isinstance(self.case.model, LakeModel)
+        return self.case.model
+
+    @cached_property
+    def _inflows(self) -> np.ndarray:
+        if self._stored is not None:
+            return self._stored["inflows"]
+        table = self._table
+        return _read_inflows(table.inflows) if table.inflows else natural_inflows(table.samples, [table.seed, 0])
+
+    @property
+    def variable_names(self) -> list[str]:
+        return [f"{name}_{basis}" for basis in range(self._table.bases) for name in ("centre", "radius", "weight")]
+
+    @property
+    def default_epsilons(self) -> tuple[float, ...]:
+        return 0.01, 0.01, 0.0001, 0.0001
+
+    def inputs(self) -> Tree:
+        return {"inflows": self._inflows}
+
+    def compile(self) -> None:
+        self.problem.evaluate(np.empty((0, len(self.problem.lower))))
+
+    def _problem_on(self, scenarios: ArraySource | None) -> Problem:
+        inflows = self._inflows if scenarios is None else _read_inflows(scenarios)
+        lower, upper = np.tile(PARAMETER_BOUNDS, (self._table.bases, 1)).T
+        return Problem(
+            lower,
+            upper,
+            {"benefit": "max", "phosphorus": "min", "inertia": "max", "reliability": "max"},
+            partial(_evaluate, np.ascontiguousarray(inflows.T), self._table.least_reliability),
+            ("reliability_shortfall",),
+        )
+
+    def _apply(self, points: np.ndarray, scenarios: ArraySource | None) -> tuple[np.ndarray, np.ndarray]:
+        if scenarios is None:
+            scenarios = natural_inflows(self._table.evaluation_samples, [self._table.seed, 1])
+        return super()._apply(points, scenarios)

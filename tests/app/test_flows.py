@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import cli_json, write_flows
+
+import forebay
+from forebay._files.curves import read_curve
+from forebay._files.flows import read_flows
+from forebay.solvers._flows import Flows
+from forebay.solvers._synthetic_flows import synthetic_days, synthetic_months
+
+
+@given(
+    first=st.integers(0, 9000),
+    spelling=st.sampled_from(["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%m/%d/%Y", "%d/%m/%Y", "%Y-%m-%d 00:00:00"]),
+    mark=st.sampled_from([",", ";", "\t"]),
+)
+def test_usual_spellings_of_dates_read_alike(tmp_path_factory, first, spelling, mark):
+    dates, path = np.datetime64("1990-01-01") + first + np.arange(40), tmp_path_factory.mktemp("flows") / "flows.csv"
+    rows = [mark.join([f"{day}.5", date.strftime(spelling), "7"]) for day, date in enumerate(dates.tolist())]
+    path.write_text("\n".join(["Gauged flows", mark.join(["Upper Dam", "Date", "other"]), *rows]))
+    _, flows = read_flows(path, ["upper_dam"])
+    assert np.array_equal(flows.dates, dates) and np.array_equal(flows.values.ravel(), np.arange(40) + 0.5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [
+        ("2001-01-01,1 2001-01-02,1 2001-01-04,1", "line 4: 2001-01-04 follows 2001-01-02"),
+        ("2001-01-01,1 2001-01-01,1 2001-01-02,1", "line 3: 2001-01-01 repeats"),
+        ("2001-02-28,1 2001-02-29,1", "line 3: 2001-02-29 is not a date"),
+        ("01/01/2001,1 01/02/2001,1 01/03/2001,1", "day or month first"),
+        ("13/01/01,1 14/01/01,1", "four-digit year"),
+        ("2001-01-01,1 2001-01-02,-999", "line 3: a on 2001-01-02 is -999"),
+        ("2001-01-01,1 2001-01-02,ice 2001-01-03,1", "line 3, column 2: 'ice' is not a number"),
+        ("2001-01-01, 2001-01-02,1 2001-01-03,1", "line 2"),
+        ("2001-01-01,ice 2001-01-02,1 2001-01-03,1", "line 2, column 2: 'ice' is not a number"),
+    ],
+)
+def test_a_flaw_in_a_record_is_named_with_its_line(tmp_path, rows, message):
+    (tmp_path / "flows.csv").write_text("\n".join(["date,a", *rows.split()]))
+    with pytest.raises(forebay.InputError, match=message):
+        read_flows(tmp_path / "flows.csv", ["a"])
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("0 1 2\n5 7 9", [[0, 5], [1, 7], [2, 9]]),
+        ("0,5\n1,7\n2,9", [[0, 5], [1, 7], [2, 9]]),
+        ("0 9\n0 4", [[0, 0], [9, 4]]),
+        ("storage,level\n0,5\n1,7", [[0, 5], [1, 7]]),
+        ("0,5\n1,7", None),
+    ],
+)
+def test_a_curve_may_lie_either_way_unless_that_is_ambiguous(tmp_path, text, expected):
+    (path := tmp_path / "curve.txt").write_text(text)
+    if expected:
+        assert read_curve(str(path), 2).tolist() == expected
+    else:
+        with pytest.raises(forebay.InputError, match="to a row or to a column"):
+            read_curve(str(path), 2)
+
+
+def test_months_keep_the_statistics_of_a_known_process():
+    random = np.random.default_rng(0)
+    logs = random.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 12 * 2000)
+    for month in range(1, len(logs)):
+        logs[month] = 0.6 * logs[month - 1] + 0.8 * logs[month]
+    season = np.arange(12)[:, None] / 4
+    record = Flows(
+        np.exp(0.5 * logs.reshape(-1, 12, 2) + season).reshape(1, -1, 2),
+        np.datetime64("0100-04") + np.arange(len(logs)),
+    )
+    made = synthetic_months(record, 2, 4000, [0])
+    standard = (np.log(made.values[0]).reshape(-1, 12, 2) - season) / 0.5
+    assert made.dates[0] == record.dates[0] and not np.array_equal(*made.values)
+    assert standard.mean(axis=0) == pytest.approx(0, abs=0.08) and standard.std(axis=0) == pytest.approx(1, abs=0.06)
+    following = np.roll(standard.reshape(-1, 2), -1, axis=0).reshape(standard.shape)
+    assert (standard * following).mean(axis=0) == pytest.approx(0.6, abs=0.08)
+    assert standard.prod(axis=2).mean(axis=0) == pytest.approx(0.8, abs=0.08)
+
+
+@given(seed=st.integers(0, 999), first=st.integers(0, 400), dry=st.floats(0, 0.99))
+def test_days_add_up_to_their_months_even_on_a_river_that_runs_dry(seed, first, dry):
+    random = np.random.default_rng(seed)
+    values = random.lognormal(size=(1, 2000, 3)) * (random.random((1, 2000, 3)) > dry) * [1, 5, 0]
+    record = Flows(values, np.datetime64("2003-01-01") + first + np.arange(2000))
+    made = synthetic_days(record, 2, 3, [seed])
+    days = made.take(slice(None))
+    assert days.shape == (2, 3 * 365, 3) and days.min() >= 0 and not days[..., 2].any()
+    assert Flows(days, made.dates).monthly_means().values == pytest.approx(
+        synthetic_months(record, 2, 3, [seed]).values
+    )
+
+
+def test_a_months_days_have_the_shape_of_a_similar_month_in_the_record():
+    dates = np.arange("2001-01-01", "2021-01-01", dtype="datetime64[D]")
+    wet = dates.astype("datetime64[Y]").astype(int) % 2 == 1
+    record = Flows(
+        np.where(wet, 100 + 80 * (np.arange(len(dates)) % 2), 1.0)[None, :, None], dates
+    )  # only wet years zigzag
+    june = synthetic_days(record, 40, 1, [0]).take(slice(None))[:, 151:181, 0]
+    assert np.array_equal(june.std(axis=1) > 1e-9, june.mean(axis=1) > 70.5)
+
+
+def test_the_flows_command_writes_the_ensemble_that_a_case_trains_on(river_file):
+    record, output = river_file.with_name("flows.csv"), river_file.with_name("synthetic.csv")
+    assert cli_json("flows", record, "-o", output, "--members", 3)["sites"] == ["upper", "side"]
+    own = forebay.simulate(forebay.load_case(river_file, {"model.ensemble.members": 3}))
+    assert forebay.simulate(river_file, scenarios=output) == own
+    assert forebay.check(river_file, scenarios=output)["model"]["members"] == 3
+    with pytest.raises(forebay.InputError, match="one of the inputs"):
+        forebay.generate_flows(record, record, overwrite=True)
+
+
+def test_a_short_record_is_refused(tmp_path):
+    path = write_flows(tmp_path / "short.csv", np.datetime64("2001-01") + np.arange(59), a=np.ones(59))
+    with pytest.raises(forebay.InputError, match="at least 5 whole years, and this has 4"):
+        forebay.generate_flows(path)

@@ -1,0 +1,106 @@
+"""Against other people's policies, tables and records."""
+
+import shutil
+
+import numpy as np
+import pytest
+import river_oracle
+from support import ROOT
+
+import forebay
+
+
+def objectives(outcome):
+    return np.array([list(row["objectives"].values()) for row in outcome["results"]])
+
+
+def test_the_published_susquehanna_policies_give_their_six_objectives(data):
+    table = np.loadtxt(data("susquehanna") / "original_rbf_refset_with_variables.csv", delimiter=",", skiprows=1)
+    outcome = forebay.simulate(ROOT / "examples/susquehanna/case.toml", controls=table[:, :32])
+    error = np.abs(objectives(outcome) - table[:, 32:]).max()
+    print(f"\nSusquehanna: {len(table)} policies, largest error {error:.1e}")
+    assert len(table) == 2675 and error < 1e-9
+
+
+def test_the_published_lake_policies_that_never_tip_match(data):
+    table = np.loadtxt(data("lake-problem") / "DPS.resultfile")
+    table = table[table[:, -1] == -1]  # the others depend on the authors' unrecorded samples
+    ours = objectives(forebay.simulate(forebay.load_case("lake", {"model.samples": 1000}), controls=table[:, :6]))
+    error = np.abs(ours * [-1, 1, -1, -1] - table[:, 6:]).max()
+    print(f"\nLake: {len(table)} policies, largest error {error:.1e}")
+    assert len(table) == 22 and error < 0.003
+
+
+def test_the_runtime_export_has_the_lines_of_a_real_runtime_file(data, tmp_path):
+    def outline(text):
+        lines = text[: text.index("\n#\n")].splitlines()
+        figures = dict(line.split("=") for line in lines[:13])
+        return list(figures), len(lines) - 13 == int(figures["//ArchiveSize"]), text.endswith("\n#\n")
+
+    forebay.run(forebay.load_case("lake", {"method.evaluations": 300}), tmp_path / "run.h5")
+    theirs = (data("borg-runtime") / "runtime.txt").read_text()
+    assert outline(forebay.export(tmp_path / "run.h5", "runtime")) == outline(theirs)
+
+
+def test_the_nile_tables_run_as_a_case_file(data, tmp_path):
+    (tmp_path / "data").symlink_to(data("nile"))
+    case = forebay.load_case(shutil.copy(ROOT / "examples/nile/case.toml", tmp_path), {"method.evaluations": 300})
+    assert forebay.run(case, tmp_path / "run.h5")["front_size"] > 5
+    # A policy that reacts to the small reservoirs' storage makes monthly steps chaotic, so the oracle gets one that cannot.
+    case = forebay.load_case(
+        case, {f"model.nodes.{name}.storage_scale_m3": [0, 1e14] for name in ("roseires", "sennar")}
+    )
+    parameters = np.random.default_rng(0).uniform(0.3, 1, 128)
+
+    tables = case.model_dump()
+    for node in tables["model"]["nodes"].values():
+        for key, value in node.items():
+            if str(value).endswith(".txt"):
+                values = np.loadtxt(value).T
+                assert values.ndim == 2 or np.array_equal(values, np.resize(values[:12], len(values)))
+                node[key] = (values if values.ndim == 2 else values[:12]).tolist()
+    flows = np.column_stack([np.loadtxt(case.model.flows.files[site]) for site in case.model.sites])
+    dates = np.datetime64("2025-01") + np.arange(240)
+    expected = river_oracle.simulate(forebay.load_case(tables).model, parameters, flows, dates, flows.sum(axis=1).max())
+    assert objectives(forebay.simulate(case, controls=parameters))[0] == pytest.approx(expected, rel=1e-8)
+
+
+def monthly_statistics(years):
+    """For monthly means [..., year, month, site]; a year's last month is paired with the next year's first."""
+
+    def standardised(values):
+        return (values - values.mean(axis=-3, keepdims=True)) / values.std(axis=-3, keepdims=True)
+
+    following = np.concatenate([years[..., :-1, 1:, :], years[..., 1:, :1, :]], axis=-2)
+    first, second = np.triu_indices(years.shape[-1], 1)
+    return {
+        "mean": years.mean(axis=-3),
+        "variance": years.var(axis=-3),
+        "lag-1 correlation": (standardised(years[..., :-1, :, :]) * standardised(following)).mean(axis=-3),
+        "cross-site correlation": (standardised(years)[..., first] * standardised(years)[..., second]).mean(axis=-3),
+    }
+
+
+def test_flows_generated_from_the_delaware_keep_its_statistics_within_sampling_error(data, tmp_path):
+    header, *rows = (data("delaware") / "daily_inflow_mgd.csv").read_text().splitlines()
+    rows = [row for row in rows if row >= "1997-10"]  # two of the sums gain a gauge in 1996
+    (tmp_path / "record.csv").write_text("\n".join([header, *rows]))
+    made = forebay.generate_flows(tmp_path / "record.csv", members=400)
+
+    def monthly(dates, flows):
+        _, starts, days = np.unique(dates.astype("datetime64[M]"), return_index=True, return_counts=True)
+        return (np.add.reduceat(flows, starts, axis=-2) / days[:, None]).reshape(*flows.shape[:-2], 27, 12, 7)
+
+    dates = np.array([row[:10] for row in rows], dtype="datetime64[D]")
+    observed = monthly_statistics(monthly(dates, np.loadtxt(rows, delimiter=",", usecols=range(1, 8))))
+    # Members are as long as the record, so their spread is the sampling error of its statistics.
+    for name, synthetic in monthly_statistics(monthly(made["dates"], made["flows"])).items():
+        low, middle, high = np.percentile(synthetic, [2.5, 50, 97.5], axis=0)
+        inside = (low <= observed[name]) & (observed[name] <= high)
+        bias = (
+            f"{np.mean(middle - observed[name]):+.3f}"
+            if "corr" in name
+            else f"{np.mean(middle / observed[name]) - 1:+.1%}"
+        )
+        print(f"\nDelaware {name}: {inside.sum()} of {inside.size} inside the 95% range; mean bias {bias}")
+        assert inside.mean() >= 0.9
