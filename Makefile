@@ -10,6 +10,10 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 demo: install
 	@mkdir -p $(DEMO)
+	@printf '\n== River reservoirs: a short search for a Pareto set of policies\n'
+	$(BIN)/forebay run red-river --set method.evaluations=4000 -o $(DEMO)/red-river.h5
+	$(BIN)/forebay export $(DEMO)/red-river.h5 front -o $(DEMO)/front.png
+	@printf '\n== Well control: training a policy, and applying it to unseen fields\n'
 	$(BIN)/forebay run channel -o $(DEMO)/channel.h5
 	$(BIN)/forebay evaluate $(DEMO)/channel.h5
 	$(BIN)/forebay export $(DEMO)/channel.h5 sweep -o $(DEMO)/sweep.png

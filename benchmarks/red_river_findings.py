@@ -24,7 +24,7 @@ def search(folder: Path, changes: dict) -> Path:
 
 
 def islands(folder: Path) -> Iterator[list[object]]:
-    """On a five-year record. As in the paper, each island has the same budget; the last row has one island spend it all."""
+    """On a five-year record. As in the paper, each island has the same budget; in the last row one spends it all."""
     fronts = {}
     for count, evaluations in ((1, 4000), (2, 8000), (4, 16_000), (8, 32_000), (1, 32_000)):
         changes = {"model.flows.monsoon.years": 5, "method.islands": count, "method.evaluations": evaluations}

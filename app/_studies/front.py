@@ -112,10 +112,11 @@ class FrontStudy:
 
     def progress(self) -> Progress:
         assert self._seed is not None
-        size = self._searches[self._seed].record.figures.get("archive_size", [0])[-1]
+        sizes = self._searches[self._seed].record.figures.get("archive_size")
+        archive = f", {sizes[-1]} in the archive" if sizes else ""
         seed = f", seed {self._seed}" if len(self._searches) > 1 else ""
         fraction = min(self._evaluations() / (self._method.evaluations * len(self._searches)), 1.0)
-        return Progress(fraction, f"{self._evaluations():,} evaluations{seed}, {size} in the archive")
+        return Progress(fraction, f"{self._evaluations():,} evaluations{seed}{archive}")
 
     def snapshot(self) -> Tree:
         by_seed = {seed: search.rows() for seed, search in self._searches.items()}

@@ -250,7 +250,9 @@ def test_the_moea_runs_on_well_control(case_file):
 )
 def test_ranks_share_a_search_and_spend_exactly_its_budget(tmp_path, ranks, method, evaluating):
     report = cli_json("run", curve_case(tmp_path, LOGGED, **method), "-o", tmp_path / "run.h5", ranks=ranks)
-    assert report["evaluations"] == sum(map(len, calls(tmp_path))) == 3000 * method.get("seeds", 1)
+    assert report["evaluations"] == sum(map(len, calls(tmp_path)))
+    beyond = report["evaluations"] - 3000 * method.get("seeds", 1)
+    assert 0 <= beyond < (100 if "kind" in method else 1)  # Platypus finishes its generation
     assert len(calls(tmp_path)) == evaluating
     assert_on_the_curve(tmp_path / "run.h5", tolerance=0.01)
 

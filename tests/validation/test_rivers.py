@@ -46,7 +46,7 @@ def test_the_nile_tables_run_as_a_case_file(data, tmp_path):
     (tmp_path / "data").symlink_to(data("nile"))
     case = forebay.load_case(shutil.copy(ROOT / "examples/nile/case.toml", tmp_path), {"method.evaluations": 300})
     assert forebay.run(case, tmp_path / "run.h5")["front_size"] > 5
-    # A policy that reacts to the small reservoirs' storage makes monthly steps chaotic, so the oracle gets one that cannot.
+    # A policy that reacts to the small reservoirs' storage makes monthly steps chaotic; the oracle's cannot.
     case = forebay.load_case(
         case, {f"model.nodes.{name}.storage_scale_m3": [0, 1e14] for name in ("roseires", "sennar")}
     )
