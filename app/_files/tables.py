@@ -15,6 +15,7 @@ DATE = re.compile(
     r"(\d{4}[-/]\d\d?([-/.]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4})([ T][\d:.]+Z?)?", re.ASCII
 )
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r'[ \t"]*#(?!N/A|[A-Z/0]+[!?])')  # but not a spreadsheet's error, such as #DIV/0!
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -35,7 +36,7 @@ def read_table(path: Path, dated: bool = False) -> NumberTable:
     lines = {
         number: line
         for number, line in enumerate(read_text(path, _LARGEST_TABLE).split("\n"), start=1)
-        if line.strip(' \t\xa0,;"\x1a') and not line.lstrip(' \t"').startswith("#")
+        if line.strip(' \t\xa0,;"\x1a') and not _COMMENT.match(line)
     }
     if not lines:
         raise InputError(f"{path}: holds no numbers")
@@ -43,9 +44,16 @@ def read_table(path: Path, dated: bool = False) -> NumberTable:
     delimiter = next((mark for mark in ";\t," if mark in last), None)
     rows = {number: _cells(path, number, line, delimiter) for number, line in lines.items()}
 
-    date_column = next((n for n, cell in enumerate(rows[max(rows)]) if dated and DATE.fullmatch(cell)), None)
+    found = (
+        n
+        for cells in reversed(rows.values())
+        for n, cell in enumerate(cells)
+        if len(cells) > 1 and DATE.fullmatch(cell)
+    )
+    date_column = next(found, None) if dated else None
     dates = {}
     if date_column is not None:
+        _drop_remarks(rows, date_column)
         dates = {number: cells.pop(date_column) for number, cells in rows.items() if len(cells) > date_column}
 
     first = next((number for number, cells in rows.items() if _is_data(cells, dates.get(number, ""))), None)
@@ -74,6 +82,18 @@ def read_table(path: Path, dated: bool = False) -> NumberTable:
 def plain_name(name: str) -> str:
     """Names match whatever their case and spacing."""
     return re.sub(r"[\s_-]+", "_", name.lower().removeprefix("'"))
+
+
+def _drop_remarks(rows: dict[int, list[str]], date_column: int) -> None:
+    """Drops the last columns of a dated table if they hold no number at all, as remarks and quality flags do."""
+    body = [cells for cells in rows.values() if any(map(DATE.fullmatch, cells[date_column : date_column + 1]))]
+    width = max(map(len, body))
+    while width > date_column + 1 and not any(
+        _NUMBER.fullmatch(cells[width - 1]) for cells in body if len(cells) >= width
+    ):
+        width -= 1
+    for cells in rows.values():
+        del cells[width:]
 
 
 def _is_data(cells: list[str], date: str) -> bool:

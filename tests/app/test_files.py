@@ -63,6 +63,7 @@ def test_a_bad_permeability_is_named_with_its_place(tmp_path, value, shown):
         ("k.csv", lambda path: np.savetxt(path, FIELDS[0].T), "4 rows of 3 values"),
         ("k.csv", lambda path: path.write_text("1,2,3,4\n1,,3,4\n"), "line 2, column 2: the cell is empty"),
         ("k.csv", lambda path: path.write_text("x,2,3,4\n1,2,3,4\n"), "line 1, column 1: 'x' is not a number"),
+        ("k.csv", lambda path: path.write_text("1,2,3,4\n#DIV/0!,2,3,4\n"), "line 2, column 1: '#DIV/0!'"),
         ("k.csv", lambda path: path.write_text("1,2,3,4\n1,2,3\n"), "line 2: has 3 values"),
         ("k.csv", lambda path: path.write_text('"1,250",2,3,4\n'), "decimals or thousands"),
         ("k.csv", lambda path: path.write_text(""), "holds no numbers"),

@@ -18,8 +18,10 @@ from forebay.solvers._synthetic_flows import synthetic_days, synthetic_months
 )
 def test_usual_spellings_of_dates_read_alike(tmp_path_factory, first, spelling, mark):
     dates, path = np.datetime64("1990-01-01") + first + np.arange(40), tmp_path_factory.mktemp("flows") / "flows.csv"
-    rows = [mark.join([f"{day}.5", date.strftime(spelling), "7"]) for day, date in enumerate(dates.tolist())]
-    path.write_text("\n".join(["Gauged flows", mark.join(["Upper Dam", "Date", "other"]), *rows]))
+    rows = [
+        mark.join([f"{day}.5", date.strftime(spelling), "7", "estimated"]) for day, date in enumerate(dates.tolist())
+    ]
+    path.write_text("\n".join(["Gauged flows", mark.join(["Upper Dam", "Date", "other", "flag"]), *rows]))
     _, flows = read_flows(path, ["upper_dam"])
     assert np.array_equal(flows.dates, dates) and np.array_equal(flows.values.ravel(), np.arange(40) + 0.5)
 
@@ -31,6 +33,7 @@ def test_usual_spellings_of_dates_read_alike(tmp_path_factory, first, spelling, 
         ("2001-01-01,1 2001-01-01,1 2001-01-02,1", "line 3: 2001-01-01 repeats"),
         ("2001-02-28,1 2001-02-29,1", "line 3: 2001-02-29 is not a date"),
         ("01/01/2001,1 01/02/2001,1 01/03/2001,1", "day or month first"),
+        ("2001-01-01,1 2001-01-02,1 Total,2", "line 4: 'Total' is not a date"),
         ("13/01/01,1 14/01/01,1", "four-digit year"),
         ("2001-01-01,1 2001-01-02,-999", "line 3: a on 2001-01-02 is -999"),
         ("2001-01-01,1 2001-01-02,ice 2001-01-03,1", "line 3, column 2: 'ice' is not a number"),
