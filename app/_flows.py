@@ -9,8 +9,8 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._files.flows import read_flows
 from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
-from forebay._models.flood import physical_memory
 from forebay._models.river_flows import TRAINING, generate, why_no_ensemble
+from forebay.hpc._machine import physical_memory
 
 _BYTES_PER_VALUE_AS_TEXT = 80
 

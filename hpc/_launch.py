@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import FrameType
 
+from forebay.hpc._machine import usable_cores
 from forebay.hpc._signals import STOP_SIGNALS
 from forebay.hpc._world import LaunchError
 
@@ -17,10 +18,6 @@ def find_mpiexec() -> str | None:
     """The environment's own launcher comes first: it matches the library that mpi4py loads."""
     search = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
     return shutil.which("mpiexec", path=search)
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def run_on_ranks(ranks: int, python_arguments: Sequence[str]) -> int:

@@ -1,7 +1,6 @@
 """A well-control case made ready to simulate: its reservoir, and its pressure solves over the ranks."""
 
 import logging
-import os
 from collections.abc import Sequence
 from functools import cached_property, partial
 
@@ -11,6 +10,7 @@ from forebay._case.schema import Case
 from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 from forebay._files.grids import read_active, read_porosity
+from forebay.hpc._machine import physical_memory
 from forebay.hpc._world import World
 from forebay.solvers._coarsening import Coarsening
 from forebay.solvers._grid import Grid
@@ -138,7 +138,3 @@ class Flood:
                 raise self.error(
                     key, f"inactive cells in {model.active} cut {name} at {list(place)} off from injector_0"
                 )
-
-
-def physical_memory() -> int:
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -7,7 +7,7 @@ from forebay._case.schema import Case
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._files.flows import read_flows
-from forebay._models.flood import physical_memory
+from forebay.hpc._machine import physical_memory
 from forebay.hpc._runfile import Tree
 from forebay.solvers._flows import Ensemble, Flows
 from forebay.solvers._monsoon import monsoon_flows

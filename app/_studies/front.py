@@ -101,6 +101,8 @@ class FrontStudy:
             self._model.compile()
         with self._session:
             yield
+        if self.finished and not any(len(search.rows()) for search in self._searches.values()):
+            _log.warning("No evaluation gave finite results, so there is no front.")
 
     def step(self) -> None:
         if self._seed is None or self._searches[self._seed].finished:
