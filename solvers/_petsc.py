@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 
-# No arguments: the command line is not PETSc's. COMM_SELF: ranks load this module at different times.
-petsc4py.init([], comm=MPI.COMM_SELF)
+# PETSc's own handler would abort on SIGTERM, losing the checkpoint. COMM_SELF: ranks load this at different times.
+petsc4py.init(["forebay", "-no_signal_handler"], comm=MPI.COMM_SELF)
 from petsc4py import PETSc  # noqa: E402
 
 _CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
