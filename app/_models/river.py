@@ -61,6 +61,7 @@ class RiverBasin(Model):
         self.record = river_flows.restore_record(stored["record"]) if stored else river_flows.read_record(self.table)
         self._builder = RiverBuilder(case, stored["tables"] if stored else {})
         self._policy_inputs = [item for entry in self.table.policy.inputs for item in self._expand(entry)]
+        self._bases = self.table.policy.bases or len(self._policy_inputs) + len(self.table.reservoirs) + 1
 
     @cached_property
     def training_flows(self) -> Ensemble:
@@ -71,7 +72,7 @@ class RiverBasin(Model):
 
     @property
     def variable_names(self) -> list[str]:
-        bases = range(self.operation(self.training_flows).policy.bases)
+        bases = range(self._bases)
         shapes = [
             f"{part}_{n}_{item.name}" for n in bases for item in self._policy_inputs for part in ("centre", "radius")
         ]
@@ -116,8 +117,7 @@ class RiverBasin(Model):
         year = day_of_year(flows.dates) / 365
         seasons = np.column_stack([year, np.sin(2 * np.pi * year), np.cos(2 * np.pi * year)])
         scales = np.array([node.decision_scale_m3s for node in self.table.reservoirs.values()])
-        bases = self.table.policy.bases or len(self._policy_inputs) + len(scales) + 1
-        return RiverOperation(self._builder.build(flows.dates), self._policy_inputs, seasons, scales, bases)
+        return RiverOperation(self._builder.build(flows.dates), self._policy_inputs, seasons, scales, self._bases)
 
     def given_or_training_flows(self, source: ArraySource | None) -> Ensemble:
         return self.training_flows if source is None else river_flows.read_scenarios(self.table, source)
