@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --only-binary :all: -c constraints.txt
-PACKAGE_FILES := $(sort $(shell find app hpc moea optimizers policies solvers -type f -not -path '*/__pycache__/*'))
+PACKAGE_FILES := $(sort $(shell find app hpc moea optimizers policies slurm solvers -type f -not -path '*/__pycache__/*'))
 DEMO := demo-output/$(shell date +%Y%m%d-%H%M%S)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test quick lint install petsc always
+.PHONY: demo test quick lint install petsc slurm always
 .NOTPARALLEL:
 
 demo: install
@@ -18,7 +18,7 @@ demo: install
 	$(BIN)/forebay evaluate $(DEMO)/channel.h5
 	$(BIN)/forebay export $(DEMO)/channel.h5 sweep -o $(DEMO)/sweep.png
 
-test: petsc lint
+test: petsc slurm lint
 	scripts/loopback $(BIN)/pytest
 
 quick: lint
@@ -32,6 +32,9 @@ lint: .venv/tools install
 
 install: .venv/linked
 petsc: .venv/petsc
+
+slurm:
+	@scripts/install-system-packages --if-root slurmctld slurmd slurm-client munge
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Forebay needs Python 3.11 or later: make PYTHON=...")'
@@ -54,6 +57,6 @@ build:
 	@touch $@ .venv/linked
 
 .venv/petsc: scripts/install-petsc constraints.txt | .venv/tools
-	scripts/install-system-packages
+	scripts/install-system-packages gcc git iproute2 libblas-dev libc6-dev liblapack-dev libopenblas-dev make
 	scripts/install-petsc .venv
 	@touch $@

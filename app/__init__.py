@@ -10,17 +10,21 @@ if _TYPE_CHECKING:
     from forebay._case.builtin import cases, init
     from forebay._case.loading import load_case
     from forebay._case.schema import Case
+    from forebay._checking import check
     from forebay._doctor import doctor
     from forebay._errors import InputError
     from forebay._exports.export import export
     from forebay._flows import generate_flows
+    from forebay._jobs import cancel, status
     from forebay._learning import load_policy, make_env, make_vector_env
-    from forebay._runs import check, resume, run, status
+    from forebay._runs import merge, resume, run
     from forebay._simulation import evaluate, simulate
+    from forebay._submission import submit
 
 __all__ = [
     "Case",
     "InputError",
+    "cancel",
     "cases",
     "check",
     "doctor",
@@ -32,10 +36,12 @@ __all__ = [
     "load_policy",
     "make_env",
     "make_vector_env",
+    "merge",
     "resume",
     "run",
     "simulate",
     "status",
+    "submit",
 ]
 
 # Names load on first use, so that `forebay --help` imports no numerical library.
@@ -43,13 +49,16 @@ _HOMES = {
     "_case.builtin": ("cases", "init"),
     "_case.loading": ("load_case",),
     "_case.schema": ("Case",),
+    "_checking": ("check",),
     "_doctor": ("doctor",),
     "_errors": ("InputError",),
     "_exports.export": ("export",),
     "_flows": ("generate_flows",),
+    "_jobs": ("cancel", "status"),
     "_learning": ("load_policy", "make_env", "make_vector_env"),
-    "_runs": ("check", "resume", "run", "status"),
+    "_runs": ("merge", "resume", "run"),
     "_simulation": ("evaluate", "simulate"),
+    "_submission": ("submit",),
 }
 
 

@@ -31,8 +31,10 @@ with PressureSolver(grid, PressureSettings("petsc")) as solver:
 print("version", ".".join(map(str, PETSc.Sys.getVersion())), "solved a pressure equation")
 """
 _RAY = """
-from forebay.hpc._ray import local_ray
-with local_ray(workers=1, shared_bytes=0):
+from forebay.hpc._nodes import find_nodes
+from forebay.hpc._ray import private_ray
+from forebay.hpc._world import World
+with private_ray(World(), {find_nodes(World())[0]: 1}, shared_bytes=0):
     import ray, ray.rllib, torch
     assert ray.get(ray.remote(lambda: 1).remote()) == 1
 print(f"version {ray.__version__} ran a task on this machine; RLlib and torch {torch.__version__} load")
@@ -55,7 +57,9 @@ def doctor() -> dict[str, dict[str, Any]]:
         ),
         "ray": (_attempt([*python, _RAY]), "Install Forebay again with its dependencies. Only PPO needs Ray."),
         "slurm": (
-            _attempt([sbatch, "--version"]) if sbatch else (False, "sbatch was not found"),
+            _attempt(["sinfo", "--noheader", "--format=its controller answers, with %D nodes"])
+            if sbatch
+            else (False, "sbatch was not found"),
             "Only a cluster has SLURM: use its login node. Nothing on this machine needs it.",
         ),
     }

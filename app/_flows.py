@@ -10,7 +10,7 @@ from forebay._errors import InputError
 from forebay._files.flows import read_flows
 from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
 from forebay._models.river_flows import TRAINING, generate, why_no_ensemble
-from forebay.hpc._machine import physical_memory
+from forebay.hpc._machine import usable_memory
 
 _BYTES_PER_VALUE_AS_TEXT = 80
 
@@ -38,7 +38,7 @@ def generate_flows(
     if cause := why_no_ensemble(observed, members, years):
         raise InputError(f"{record}: {cause}")
     ensemble = generate(observed.monthly_means() if monthly else observed, members, years, [seed, TRAINING])
-    if _BYTES_PER_VALUE_AS_TEXT * members * len(ensemble.dates) * len(sites) > physical_memory():
+    if _BYTES_PER_VALUE_AS_TEXT * members * len(ensemble.dates) * len(sites) > usable_memory():
         raise InputError(f"{members:,} members of {len(ensemble.dates):,} steps would not fit in this machine's memory")
     made: dict[str, Any] = {"sites": sites, "dates": ensemble.dates, "flows": ensemble.take(slice(None))}
     if output is not None:

@@ -1,17 +1,61 @@
-"""Starts this program again as an MPI job."""
+"""How MPI jobs start: what a launcher tells its processes, and starting one from here."""
 
 import os
 import shutil
 import signal
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from types import FrameType
 
 from forebay.hpc._machine import usable_cores
+from forebay.hpc._processes import start_child
 from forebay.hpc._signals import STOP_SIGNALS
-from forebay.hpc._world import LaunchError
+
+_SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
+_RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
+_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "SLURM_")
+
+
+class LaunchError(RuntimeError):
+    """The processes that were started do not form one MPI job."""
+
+
+def _first_set(names: Sequence[str]) -> int | None:
+    return next((int(os.environ[name]) for name in names if name in os.environ), None)
+
+
+def _srun_tasks() -> int:
+    """SLURM_NTASKS would not do: a batch script and a shell from `srun --pty` have it too, and are one process."""
+    return 1 if "SLURM_PTY_PORT" in os.environ else int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
+
+
+def launched_rank() -> int | None:
+    """This process's rank as its launcher gave it, without loading MPI."""
+    return _first_set([*_RANK_VARIABLES, "SLURM_PROCID"] if _srun_tasks() > 1 else _RANK_VARIABLES)
+
+
+def require_one_world(size: int) -> None:
+    launched = _first_set(_SIZE_VARIABLES)
+    if launched is None and _srun_tasks() > size:
+        raise LaunchError(
+            f"srun started {_srun_tasks()} tasks but MPI sees {size}, so each would run alone: give srun the --mpi "
+            "that suits your MPI (pmi2 for MPICH, pmix for Open MPI). If they should, unset SLURM_STEP_NUM_TASKS"
+        )
+    if launched not in (None, size):
+        raise LaunchError(
+            f"{launched} processes were launched but MPI sees {size}: "
+            "the launcher belongs to another MPI than the one that mpi4py loads"
+        )
+
+
+def launcher_variables() -> list[str]:
+    """A child that inherited these would take itself for one of this job's ranks."""
+    return [name for name in os.environ if name.startswith(_PREFIXES) and name != "SLURM_CONF"]
+
+
+def environment_outside_job() -> dict[str, str]:
+    return {name: os.environ[name] for name in os.environ.keys() - launcher_variables()}
 
 
 def find_mpiexec() -> str | None:
@@ -20,21 +64,19 @@ def find_mpiexec() -> str | None:
     return shutil.which("mpiexec", path=search)
 
 
+def mpiexec_command(ranks: int) -> list[str]:
+    if (mpiexec := find_mpiexec()) is None:
+        raise LaunchError("mpiexec was not found: load your site's MPI, or run `pip install mpich`")
+    return [mpiexec, "-n", str(ranks)]
+
+
 def run_on_ranks(ranks: int, python_arguments: Sequence[str]) -> int:
     """Runs Python under mpiexec, passing stop requests on, and returns its exit status."""
-    mpiexec = find_mpiexec()
-    if mpiexec is None:
-        raise LaunchError("mpiexec was not found: load your site's MPI, or run `pip install mpich`")
     environment = dict(os.environ)
     if ranks > usable_cores():
         environment.setdefault("MPIR_CVAR_ENABLE_HEAVY_YIELD", "1")  # MPICH otherwise spins
     # In a session of its own, mpiexec sees no Ctrl-C; it would answer one with text on standard output.
-    job = subprocess.Popen(
-        [mpiexec, "-n", str(ranks), sys.executable, *python_arguments],
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-    )
+    job = start_child([*mpiexec_command(ranks), sys.executable, *python_arguments], environment)
     requests = 0
 
     def pass_on(number: int, frame: FrameType | None) -> None:
@@ -44,6 +86,7 @@ def run_on_ranks(ranks: int, python_arguments: Sequence[str]) -> int:
         job.send_signal(signal.SIGKILL if number == signal.SIGINT and requests > 1 else signal.SIGUSR1)
 
     for number in (*STOP_SIGNALS, signal.SIGHUP):
-        signal.signal(number, pass_on)
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, pass_on)
     status = job.wait()
     return status if status in (0, 2) else 1

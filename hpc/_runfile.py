@@ -4,23 +4,27 @@ A reader therefore always sees a complete save, and needs no lock. Nothing in it
 """
 
 import errno
-import fcntl
+import glob
 import io
 import os
-import time
+import secrets
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Self
 
 import h5py
 import numpy as np
 
+from forebay.hpc._lease import Lease, beside
+from forebay.hpc._signals import request_stop
+
 Tree = dict[str, Any]
 
 FORMAT = "forebay-run"
 FORMAT_VERSION = 1
 _DEEPEST_GROUP = 16
-_NO_LOCKS_HERE = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+_READS_TO_TRY = 3
 
 
 class RunFileError(Exception):
@@ -31,6 +35,13 @@ def read_run_file(path: Path, groups: Collection[str] | None = None) -> Tree:
     """The root's attributes, with the named groups or all of them."""
     if not path.is_file():
         raise RunFileError(f"{path}: no such run file")
+    for _ in range(_READS_TO_TRY - 1):
+        with suppress(RunFileError):  # on NFS, a save from another node pulls the old file from under its readers
+            return _read(path, groups)
+    return _read(path, groups)
+
+
+def _read(path: Path, groups: Collection[str] | None) -> Tree:
     try:
         with h5py.File(path, "r", locking=False) as file:
             if str(file.attrs.get("format")) != FORMAT:
@@ -71,78 +82,56 @@ def _write_group(group: h5py.Group, tree: Mapping[str, Any]) -> None:
             group.attrs[name] = value
 
 
-def _beside(path: Path, suffix: str) -> Path:
-    target = path.resolve()
-    return target.with_name(f".{target.name}.{suffix}")
-
-
-def has_writer(path: Path) -> bool | None:
-    """Whether a live process is writing this run; None where the file system cannot tell."""
-    try:
-        with _beside(path, "lock").open("rb") as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return True
-    except FileNotFoundError:
-        return False
-    except OSError:
-        return None
-    return False
-
-
 class RunFileWriter:
-    """The one writer of a run file. The system releases its lock however the process ends."""
+    """The one writer of a run file. A request to stop that is left beside the file counts as a stop signal."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._lock_path = _beside(path, "lock")
 
     def __enter__(self) -> Self:
         if self.path.is_dir():
             raise RunFileError(f"{self.path}: is a folder; name a file")
         if self.path.exists() and not self.path.is_file():
             raise RunFileError(f"{self.path}: is not an ordinary file")
-        for _ in range(10):  # a reader in has_writer holds the lock for an instant
-            if self._try_lock():
-                return self
-            time.sleep(0.05)
-        raise RunFileError(f"{self.path}: another process is writing this run")
-
-    def __exit__(self, *exception: object) -> None:
-        self._lock_path.unlink(missing_ok=True)
-        self._lock.close()
-
-    def _try_lock(self) -> bool:
+        self._lease = Lease(self.path, request_stop)
         try:
-            self._lock = self._lock_path.open("ab")
+            rival = self._lease.acquire()
         except FileNotFoundError:
             raise RunFileError(f"{self.path}: its folder does not exist") from None
         except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise self._cannot_save(error) from None
             raise RunFileError(f"{self.path}: cannot write in its folder ({error.strerror})") from None
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            # The last writer may have removed the lock file after we opened it.
-            if os.path.samestat(os.fstat(self._lock.fileno()), self._lock_path.stat()):
-                return True
-        except OSError as error:
-            if error.errno in _NO_LOCKS_HERE:
-                return True
-        self._lock.close()
-        return False
+        if rival:
+            raise RunFileError(f"{self.path}: another process is writing this run ({rival})")
+        for left_by_a_killed_writer in self.path.resolve().parent.glob(glob.escape(self._partial("").name) + "*"):
+            left_by_a_killed_writer.unlink(missing_ok=True)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._lease.release()
 
     def save(self, tree: Mapping[str, Any]) -> None:
         # Built in memory, since HDF5 cannot close a file cleanly once the disk is full.
         image = io.BytesIO()
         with h5py.File(image, "w", track_order=True) as file:
             _write_group(file, {"format": FORMAT, "format_version": FORMAT_VERSION, **tree})
-        partial = _beside(self.path, "partial")
+        partial = self._partial(secrets.token_hex(4))
         try:
-            with partial.open("wb") as file:
+            with partial.open("xb") as file:
                 file.write(image.getbuffer())
                 file.flush()
                 os.fsync(file.fileno())
+            if not self._lease.held:
+                raise OSError(errno.EBUSY, "another process has taken it over")
             partial.replace(self.path.resolve())
         except OSError as error:
-            raise OSError(error.errno, f"cannot save the run ({error.strerror})", str(self.path)) from None
+            raise self._cannot_save(error) from None
         finally:
             partial.unlink(missing_ok=True)
+
+    def _partial(self, mark: str) -> Path:
+        return beside(self.path, f"partial-{mark}")
+
+    def _cannot_save(self, error: OSError) -> OSError:
+        return OSError(error.errno, f"cannot save the run ({error.strerror})", str(self.path))

@@ -2,11 +2,37 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+
+# Like the signals themselves, these belong to the whole process.
+_requests: list[threading.Event] = []
+_conditions: list[Callable[[], bool]] = []
+
+
+class Interrupted(Exception):
+    """Work was set aside at a safe point, because a stop was requested."""
+
+
+def stop_requested() -> bool:
+    return any(request.is_set() for request in _requests) or any(condition() for condition in _conditions)
+
+
+def request_stop() -> None:
+    for request in _requests:
+        request.set()
+
+
+@contextmanager
+def stopping_when(condition: Callable[[], bool]) -> Iterator[None]:
+    _conditions.append(condition)
+    try:
+        yield
+    finally:
+        _conditions.remove(condition)
 
 
 @contextmanager
@@ -34,4 +60,8 @@ def stop_requests(impatient: bool = True) -> Iterator[threading.Event]:
     with signal_handlers_kept() as allowed:
         for number in STOP_SIGNALS if allowed else ():
             signal.signal(number, note)
-        yield requested
+        _requests.append(requested)
+        try:
+            yield requested
+        finally:
+            _requests.remove(requested)

@@ -1,6 +1,5 @@
 """The processes of a job. Rank 0 leads: it reads input, decides and writes. The others compute on request."""
 
-import os
 import pickle
 import sys
 import time
@@ -9,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from forebay.hpc._launch import LaunchError, launched_rank, require_one_world
 from forebay.hpc._post import Post, portable, wait
 from forebay.hpc._signals import stop_requests
 
@@ -18,13 +18,7 @@ if TYPE_CHECKING:
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE")
-_RANK_VARIABLES = ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
 _SECONDS_TO_AGREE_ON_FAILURE = 20
-
-
-class LaunchError(RuntimeError):
-    """The processes that were started do not form one MPI job."""
 
 
 @dataclass(frozen=True)
@@ -34,16 +28,11 @@ class Shared(Generic[Item, Result]):
     index: int
 
 
-def launched_rank() -> int | None:
-    """This process's rank as its launcher gave it, without loading MPI."""
-    return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), None)
-
-
 class World:
     def __init__(self, comm: "Comm | None" = None) -> None:
         self._comm = comm
         self.size = comm.size if comm else 1
-        self._shared: list[Callable[[Any], Any]] = []
+        self._shared: list[Callable[..., Any]] = []
 
     @classmethod
     def detect(cls) -> "World":
@@ -54,12 +43,7 @@ class World:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as error:
             raise LaunchError(f"an MPI launcher started this process, but MPI does not load: {error}") from None
-        launched = next((int(os.environ[name]) for name in _SIZE_VARIABLES if name in os.environ), None)
-        if launched not in (None, MPI.COMM_WORLD.size):
-            raise LaunchError(
-                f"{launched} processes were launched but MPI sees {MPI.COMM_WORLD.size}: "
-                "the launcher belongs to another MPI than the one that mpi4py loads"
-            )
+        require_one_world(MPI.COMM_WORLD.size)
         return cls(MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None)
 
     def lead(self, task: Callable[["World"], Result]) -> Result:
@@ -77,8 +61,12 @@ class World:
             self._mail.Free()
             self._roles_comm.Free()
 
-    def share(self, function: Callable[[Item], Result]) -> Shared[Item, Result]:
-        self._on_every_rank([(World._keep, function)] * self.size)
+    def share(self, function: Callable[..., Result]) -> Shared[Any, Result]:
+        if self._comm is None:
+            self._shared.append(function)
+        else:
+            parcel = pickle.dumps(function)
+            self._on_every_rank([(World._keep, (function, parcel)), *[(World._keep, (None, None))] * (self.size - 1)])
         return Shared(len(self._shared) - 1)
 
     def scatter(self, function: Callable[[Item], Result] | Shared[Item, Result], items: Sequence[Item]) -> list[Result]:
@@ -91,14 +79,19 @@ class World:
 
     @contextmanager
     def roles(
-        self, plays: Sequence[Callable[[Post], None]], dismiss: Callable[[Post], Callable[[], bool]]
+        self,
+        play: Callable[[Item, Post], None],
+        parts: Sequence[Item],
+        dismiss: Callable[[Post], Callable[[], bool]],
     ) -> Iterator[Post]:
-        """Has each other rank run its one of `plays` while the leader goes on; they talk through their posts.
+        """Has each other rank play its one of `parts` while the leader goes on; they talk through their posts.
 
         Afterwards, `dismiss` asks them to return and gives a function that is polled until they are ready to.
         """
         post, ranks = Post(self._roles_comm if self._comm else None), range(1, self.size)
-        for rank, order in zip(ranks, [pickle.dumps((World._play, play)) for play in plays], strict=True):
+        self.share(play)
+        self._shared.pop()
+        for rank, order in zip(ranks, [pickle.dumps((World._play, part)) for part in parts], strict=True):
             self._mail.send(order, rank)
         try:
             yield post
@@ -114,10 +107,10 @@ class World:
             for rank in ranks:
                 self._receive(rank)
 
-    def _play(self, play: Callable[[Post], None]) -> None:
+    def _play(self, part: Any) -> None:
         post = Post(self._roles_comm)
         try:
-            play(post)
+            self._shared.pop()(part, post)
         except BaseException as error:  # a role passes on the errors that it expects, so no rank expects this one
             self._abort(error)
         post.flush()
@@ -128,8 +121,9 @@ class World:
         time.sleep(0.2)  # for the launcher to pass the message on
         self._comm.Abort(1)
 
-    def _keep(self, function: Callable[[Any], Any]) -> None:
-        self._shared.append(function)
+    def _keep(self, given: tuple[Any, bytes | None]) -> None:
+        function, parcel = given[0], self._mail.bcast(given[1])  # a tree, where sending to each would take minutes
+        self._shared.append(function or pickle.loads(parcel))
 
     def _apply(self, call: tuple[Any, Any]) -> Any:
         function, item = call

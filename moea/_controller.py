@@ -8,11 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._guard import Guard, Outcomes
+from forebay.hpc._journal import Journal
 from forebay.hpc._post import Post, wait
+from forebay.hpc._signals import request_stop, stop_requested
 from forebay.hpc._world import World
 from forebay.moea._archive import Archive
-from forebay.moea._island import Island
+from forebay.moea._island import Batch, Island
 from forebay.moea._master import (
+    CLOSE,
     ORDER,
     REPORT,
     Assignment,
@@ -21,12 +26,15 @@ from forebay.moea._master import (
     Master,
     Report,
     Settings,
-    form_teams,
+    Signalled,
+    Tally,
+    Ticket,
     play,
 )
 from forebay.moea._operators import NAMES
 from forebay.moea._record import Record
 from forebay.moea._solutions import Layout
+from forebay.moea._teams import form_teams
 from forebay.optimizers._problem import Problem
 from forebay.optimizers._random import latin_hypercube
 
@@ -63,7 +71,9 @@ class IslandSearch:
     def __init__(
         self,
         problem: Problem,
+        guard: Guard,
         world: World,
+        journal: Journal,
         settings: Settings,
         budget: int,
         seed: int,
@@ -72,13 +82,15 @@ class IslandSearch:
         saved: Mapping[str, Any],
     ) -> None:
         self._problem, self._world, self._settings, self._budget = problem, world, settings, budget
-        self.record, self._layout = record, Layout.of(problem)
+        self._guard, self._journal, self.record, self._layout = guard, journal, record, Layout.of(problem)
         self._archive = Archive(self._layout, settings.epsilons, saved.get("archive"))
         self._seeded: bool = saved.get("seeded", settings.islands == 1)
         self._helps: int = saved.get("helps", 0)
         # As last reported. The controller's own islands may be further on.
         self._reported: list[int] = list(saved.get("reported", [0] * settings.islands))
         self._states = list(saved["islands"].values()) if saved else first_states(problem, settings, seed, warm_start)
+        held = saved.get("in_hand")
+        self._in_hand: Ticket | None = held and (held["island"], Batch(held["points"], held["operators"]))
         self._teams = form_teams(world.size, settings.islands)
         self._master: Master | None = None
         self._awaited = 0  # masters on other ranks that have not said farewell
@@ -105,33 +117,46 @@ class IslandSearch:
         if self._world.size > 1:
             _compile()
         assignments = self._assignments()
-        roles = [partial(play, self._problem, self._settings, assignments.get(n)) for n in range(1, self._world.size)]
-        self._awaited, self._closing = len(assignments.keys() - {0}), False
-        with self._world.roles(roles, self._dismiss) as self._post:
+        role = partial(play, self._problem, self._guard, self._settings)
+        parts = [assignments.get(rank) for rank in range(1, self._world.size)]
+        self._awaited, self._closing, self._in_hand = len(assignments.keys() - {0}), False, None
+        with self._world.roles(role, parts, self._dismiss) as self._post:
             if 0 in assignments:
-                self._master = Master(self._post, self._problem, self._settings, assignments[0], self._file)
+                evaluate = self._guard if self._world.size > 1 else self._evaluation_alone()
+                self._master = Master(self._post, self._problem, evaluate, self._settings, assignments[0], self._file)
             yield
-        self._states, self._master = self._current_states(), None
+        self._states, self._in_hand, self._master = self._current_states(), self._current_in_hand(), None
         if self.finished and self.record.figures.get("evaluations", [0])[-1] < self.evaluations:
             self._take_snapshot()
 
     def step(self) -> None:
         deadline = time.monotonic() + _SECONDS_PER_STEP
-        while not self.finished and (seconds := deadline - time.monotonic()) > 0:
+        while not (self.finished or stop_requested()) and (seconds := deadline - time.monotonic()) > 0:
             if self._master and not self._master.finished:
                 self._master.advance(seconds)
             else:
                 wait(lambda: self._post.has(REPORT), seconds)
             self._read_reports()
+            self._journal.check()
 
     def checkpoint(self) -> dict[str, Any]:
+        held = self._current_in_hand()
         return {
+            **({"in_hand": {"island": held[0], **held[1]._asdict()}} if held else {}),
             "archive": self._archive.rows.copy(),
             "seeded": self._seeded,
             "helps": self._helps,
             "reported": np.array(self._reported),
             "islands": {f"island_{n}": state for n, state in enumerate(self._current_states())},
         }
+
+    def _evaluation_alone(self) -> Callable[[np.ndarray], Outcomes]:
+        """It can be saved or set aside in the middle of a batch, and enters its own failures in the journal."""
+        evaluator = Evaluator(self._world, self._guard, self._journal)
+        return lambda points: Outcomes(evaluator(points), [])
+
+    def _current_in_hand(self) -> Ticket | None:
+        return self._master.in_hand if self._master else self._in_hand
 
     def _current_states(self) -> list[dict[str, np.ndarray]]:
         own = self._master.islands if self._master else {}
@@ -141,16 +166,30 @@ class IslandSearch:
         """By master's rank. What is left of the budget is shared so that the teams finish together."""
         strengths = np.cumsum([0, *(team.strength for team in self._teams)]).tolist()
         edges = [max(0, self._budget - self.evaluations) * strength // strengths[-1] for strength in strengths]
+        held = self._in_hand
         return {
-            team.master: Assignment(team, {n: self._states[n] for n in team.islands}, share)
+            team.master: Assignment(
+                team,
+                {n: self._states[n] for n in team.islands},
+                share,
+                held if held and held[0] in team.islands else None,
+            )
             for team, share in zip(self._teams, np.diff(edges).tolist(), strict=True)
         }
 
     def _read_reports(self) -> None:
+        if self._world.size == 1:
+            return
+        if self._master and (tally := self._master.take_tally()).evaluations:
+            self._journal.note(tally.evaluations, tally.failures)
         while self._post.has(REPORT):
             _, message = self._post.receive(REPORT)
             if isinstance(message, Report):
                 self._file(message)
+            elif isinstance(message, Tally):
+                self._journal.note(message.evaluations, message.failures)
+            elif isinstance(message, Signalled):
+                request_stop()
             elif isinstance(message, Farewell):
                 self._awaited -= 1
             elif not self._closing:
@@ -195,11 +234,13 @@ class IslandSearch:
         self._closing = True
         for team in self._teams:
             if team.master:
+                post.send(team.master, CLOSE, None)
                 post.send(team.master, ORDER, None)
 
         def all_done() -> bool:
+            all_in = self._master is None or self._master.wind_down()
             self._read_reports()
-            done = (self._master is None or self._master.wind_down()) and not self._awaited
+            done = all_in and not self._awaited
             if done and self._master:
                 self._master.dismiss_workers()
             return done

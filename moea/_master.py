@@ -3,19 +3,21 @@
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
-from forebay.hpc._dispatcher import Dispatcher, evaluators, work
+from forebay.hpc._dispatcher import Dispatcher, batch_size, work
+from forebay.hpc._guard import Failure, Guard, Outcomes
 from forebay.hpc._post import Post, portable, wait
+from forebay.hpc._signals import stop_requested, stopping_when
 from forebay.moea._island import Batch, Island
 from forebay.moea._record import next_snapshot
+from forebay.moea._teams import Team, batches_held
 from forebay.optimizers import Problem
 
-REPORT, ORDER = 3, 4
+REPORT, ORDER, CLOSE = 3, 4, 8
 _SECONDS_BETWEEN_REPORTS = 2.0
 
 
@@ -26,17 +28,6 @@ class Settings:
     population: int
     batch: int
     snapshot_interval: int
-
-
-@dataclass(frozen=True)
-class Team:
-    master: int
-    workers: range
-    islands: range
-
-    @property
-    def strength(self) -> int:
-        return evaluators(len(self.workers))
 
 
 @dataclass(frozen=True)
@@ -54,20 +45,25 @@ class Guidance:
     restart: bool
 
 
+@dataclass
+class Tally:
+    """Of a master's evaluations since it last sent one."""
+
+    evaluations: int
+    failures: list[Failure]
+
+
+@dataclass(frozen=True)
+class Signalled:
+    """A master, or one of its workers, was asked to stop."""
+
+
 @dataclass(frozen=True)
 class Farewell:
     """A master's last message."""
 
 
-def form_teams(ranks: int, islands: int) -> list[Team]:
-    """Rank 0 is the controller. It is also a master, unless there are several islands and each can have a worker.
-
-    With fewer ranks than islands, a master runs several.
-    """
-    first = 1 if islands > 1 and ranks > 2 * islands else 0
-    count = min(islands, ranks)
-    edges = [first + (ranks - first) * number // count for number in range(count + 1)]
-    return [Team(edges[n], range(edges[n] + 1, edges[n + 1]), range(n, islands, count)) for n in range(count)]
+Ticket = tuple[int, Batch]  # an island's number, and what it asked for
 
 
 @dataclass(frozen=True)
@@ -77,16 +73,26 @@ class Assignment:
     team: Team
     states: Mapping[int, Mapping[str, np.ndarray]]
     evaluations: int
+    in_hand: Ticket | None
 
 
 class Master:
+    """With no workers, it evaluates batches of a fixed size in order, so that a run repeats to the bit."""
+
     def __init__(
-        self, post: Post, problem: Problem, settings: Settings, assignment: Assignment, report: Callable[[Report], None]
+        self,
+        post: Post,
+        problem: Problem,
+        evaluate: Callable[[np.ndarray], Outcomes],
+        settings: Settings,
+        assignment: Assignment,
+        report: Callable[[Report], None],
     ) -> None:
-        self._settings, self._report, self._left = settings, report, assignment.evaluations
-        self._dispatcher: Dispatcher[tuple[int, Batch]] = Dispatcher(
-            post, assignment.team.workers, problem.evaluate, settings.batch
-        )
+        self._evaluate, self._settings, self._report = evaluate, settings, report
+        self._team, self._left = assignment.team, assignment.evaluations
+        self._dispatcher: Dispatcher[Ticket] = Dispatcher(post, assignment.team.workers)
+        self._tally = Tally(0, [])
+        self.in_hand = assignment.in_hand  # asked for, and to be evaluated here before anything else
         self.islands: dict[int, Island] = {}
         for number, state in assignment.states.items():
             self.islands[number] = Island(problem, settings.epsilons, population=settings.population)
@@ -98,42 +104,71 @@ class Master:
 
     def advance(self, seconds: float) -> None:
         """One round of taking results and handing out work; waits at most `seconds` for a result."""
-        self._dispatcher.collect(self._tell)
-        if not self._dispatcher.hand_out(self._ask, self._tell) and not self._dispatcher.idle:
+        self._hand_out()
+        for _ in range(2 * len(self._team.workers)):
+            if not self._dispatcher.collect_one(self._tell):
+                break
+            self._hand_out()
+        size = batch_size(self._dispatcher.seconds_per_point) if self._team.workers else self._settings.batch
+        if self._team.master_evaluates and self._left:
+            self.in_hand = self._ask(size)
+            outcomes = self._evaluate(self.in_hand[1].points)
+            ticket, self.in_hand = self.in_hand, None
+            self._tell(ticket, outcomes)
+        elif not self._dispatcher.idle:
             wait(self._dispatcher.has_results, seconds)
 
     def follow(self, guidance: Guidance) -> None:
         self.islands[guidance.island]._adopt(guidance.rows, guidance.probabilities, guidance.restart)
+
+    def take_tally(self) -> Tally:
+        tally, self._tally = self._tally, Tally(0, [])
+        return tally
 
     def report_all(self) -> None:
         for number, island in self.islands.items():
             self._report(Report(number, island.state(), wants_help=False))
 
     def wind_down(self) -> bool:
-        """Takes in what is still out, and says whether that is all. A later error would only hide the first."""
+        """Takes in what is still out, and says whether that is all."""
         self._left = 0
-        with suppress(Exception):
-            self._dispatcher.collect(self._tell)
-        return self._dispatcher.idle
+        return self._dispatcher.wind_down(self._tell)
 
     def dismiss_workers(self) -> None:
         self._dispatcher.dismiss()
 
-    def _ask(self, most: int) -> tuple[tuple[int, Batch], np.ndarray] | None:
-        if not self._left:
-            return None
-        number = min(self.islands, key=lambda number: self.islands[number].evaluations)
-        batch = self.islands[number].ask(min(most, self._left))
-        self._left -= len(batch.points)
-        return (number, batch), batch.points
+    def _hand_out(self) -> None:
+        seconds = self._dispatcher.seconds_per_point
+        for held in range(batches_held(self._team, seconds)):
+            while self._left and self._dispatcher.has_room(held):
+                ticket = self._ask(batch_size(seconds))
+                self._dispatcher.send(held, ticket, ticket[1].points)
 
-    def _tell(self, ticket: tuple[int, Batch], results: np.ndarray) -> None:
-        number, batch = ticket
+    def _ask(self, most: int) -> Ticket:
+        if self.in_hand:
+            (number, batch), self.in_hand = self.in_hand, None
+            batch = _first(batch, self._left)
+        else:
+            number = min(self.islands, key=lambda number: self.islands[number].evaluations)
+            batch = self.islands[number].ask(min(most, self._left))
+        self._left -= len(batch.points)
+        return number, batch
+
+    def _tell(self, ticket: Ticket, outcomes: Outcomes) -> None:
+        (number, batch), done = ticket, len(outcomes.results)
+        if not done:
+            return
+        self._tally.evaluations += done
+        self._tally.failures += outcomes.failures
         island, before = self.islands[number], self.islands[number].evaluations
-        island.tell(batch, results)
+        island.tell(_first(batch, done), outcomes.results)
         wants_help = self._settings.islands > 1 and island._take_call_for_help()
         if wants_help or _passed_a_report(before, island.evaluations, self._settings):
             self._report(Report(number, island.state(), wants_help))
+
+
+def _first(batch: Batch, count: int) -> Batch:
+    return batch if count >= len(batch.points) else Batch(batch.points[:count], batch.operators[:count])
 
 
 def _passed_a_report(before: int, after: int, settings: Settings) -> bool:
@@ -153,18 +188,33 @@ def _report_counts(first: int) -> list[int]:
     return counts
 
 
-def play(problem: Problem, settings: Settings, assignment: Assignment | None, post: Post) -> None:
+def play(problem: Problem, guard: Guard, settings: Settings, assignment: Assignment | None, post: Post) -> None:
     """The role of a rank other than 0: a master if it has an assignment, and otherwise a worker."""
     if assignment is None:
-        work(post, problem.evaluate)
+        work(guard, None, post)
         return
-    master = Master(post, problem, settings, assignment, lambda report: post.send(0, REPORT, report))
+
+    def send(report: Report) -> None:
+        post.send(0, REPORT, master.take_tally())
+        post.send(0, REPORT, report)
+
+    master = Master(post, problem, guard, settings, assignment, send)
+    with stopping_when(lambda: post.has(CLOSE)):
+        _serve_until_closed(master, post)
+    post.receive(CLOSE)
+    wait(master.wind_down)
+    master.dismiss_workers()
+    master.report_all()
+    post.send(0, REPORT, Farewell())
+
+
+def _serve_until_closed(master: Master, post: Post) -> None:
     working, due = True, time.monotonic() + _SECONDS_BETWEEN_REPORTS
     while True:
         if not working or post.has(ORDER):
             _, guidance = post.receive(ORDER)
             if guidance is None:
-                break
+                return
             master.follow(guidance)
             continue
         try:
@@ -172,10 +222,9 @@ def play(problem: Problem, settings: Settings, assignment: Assignment | None, po
         except Exception as error:
             post.send(0, REPORT, portable(error))
             working = False
+        if stop_requested() and not post.has(CLOSE):
+            post.send(0, REPORT, Signalled())
+            working = False
         if master.finished or time.monotonic() > due:
             master.report_all()
             working, due = working and not master.finished, time.monotonic() + _SECONDS_BETWEEN_REPORTS
-    wait(master.wind_down)
-    master.dismiss_workers()
-    master.report_all()
-    post.send(0, REPORT, Farewell())

@@ -9,13 +9,16 @@ import random
 import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager
 from math import comb
 from typing import Any
 
 import numpy as np
 import platypus
 
+from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._journal import TooManyFailures
+from forebay.hpc._signals import Interrupted
 from forebay.moea._archive import Archive
 from forebay.moea._record import Record
 from forebay.moea._solutions import NO_OPERATOR, Layout
@@ -82,7 +85,7 @@ class PlatypusSearch:
     def __init__(
         self,
         problem: Problem,
-        evaluate: Callable[[np.ndarray], np.ndarray],
+        evaluate: Evaluator,
         name: str,
         options: Mapping[str, Any],
         epsilons: Sequence[float],
@@ -95,6 +98,7 @@ class PlatypusSearch:
         self._layout, self._epsilons = Layout.of(problem), epsilons
         self._results = [saved["results"]] if saved else []
         self.evaluations = sum(map(len, self._results))
+        self._settled: int = saved.get("settled", self.evaluations)  # by the end of the last whole generation
         self._replayed, self._to_replay = 0, self.evaluations
         self._checksum, self._saved_checksum = 0, saved.get("checksum", 0)
         self._rows: np.ndarray = saved["archive"] if saved else np.empty((0, self._layout.width))
@@ -104,37 +108,39 @@ class PlatypusSearch:
 
     @property
     def finished(self) -> bool:
-        return self.evaluations >= self._budget
+        return self._settled >= self._budget
 
     def running(self) -> AbstractContextManager[None]:
-        return nullcontext()
+        return self._evaluate.running()
 
     def rows(self) -> np.ndarray:
         return self._rows
 
     def step(self) -> None:
         deadline = time.monotonic() + _SECONDS_PER_STEP
-        replaying = self._replayed < self._to_replay
 
         def pause() -> bool:
-            if replaying:
-                return self._replayed >= self._to_replay or time.monotonic() > deadline
-            return self.finished or self.record.due(self.evaluations) or time.monotonic() > deadline
+            due = self.evaluations >= self._budget or self.record.due(self.evaluations)
+            return (due and self._replayed >= self._to_replay) or time.monotonic() > deadline
 
         with self._own_random_numbers():
-            self._advance(pause)
-        if replaying:
-            if self._replayed >= self._to_replay and self._checksum != self._saved_checksum:
-                raise RuntimeError("Platypus did not retrace the stored run; has its version changed?")
+            try:
+                self._advance(pause)
+            except (Interrupted, TooManyFailures):
+                self._keep_rows()
+                raise
+        if self._replayed < self._to_replay:
             return
-        self._rows, self._saved_checksum = self._result_rows(), self._checksum
+        self._keep_rows()
+        self._settled = self.evaluations
         if self.finished or self.record.due(self.evaluations):
             self.record.add(self.evaluations, self._rows, {})
 
     def checkpoint(self) -> dict[str, Any]:
         if not self._results:
             return {}
-        return {"results": np.concatenate(self._results), "checksum": self._saved_checksum, "archive": self._rows}
+        results = np.concatenate(self._results)
+        return {"results": results, "checksum": self._saved_checksum, "settled": self._settled, "archive": self._rows}
 
     def evaluate_all(self, jobs: Sequence[Any], **unused: Any) -> Sequence[Any]:
         """Platypus's evaluator interface."""
@@ -145,8 +151,10 @@ class PlatypusSearch:
         if self._replayed < self._to_replay:
             results = self._results[0][self._replayed : self._replayed + len(jobs)]
             self._replayed += len(jobs)
+            if self._replayed >= self._to_replay and self._checksum != self._saved_checksum:
+                raise RuntimeError("Platypus did not retrace the stored run; has its version changed?")
         else:
-            results = np.reshape(self._evaluate(points), (len(jobs), -1))
+            results, self._saved_checksum = self._evaluate(points), self._checksum
             self._results.append(results)
             self.evaluations += len(jobs)
         for job, result in zip(jobs, results, strict=True):
@@ -170,16 +178,17 @@ class PlatypusSearch:
             if pause():
                 return
 
-    def _result_rows(self) -> np.ndarray:
-        layout = self._layout
-        solutions = [solution for solution in self._algorithm.result if solution.objectives[0] < _FAILED]
+    def _keep_rows(self) -> None:
+        layout, result = self._layout, getattr(self._algorithm, "result", None) or ()  # none before a generation ends
+        solutions = [solution for solution in result if solution.evaluated and solution.objectives[0] < _FAILED]
         if not solutions:
-            return self._rows[:0]
+            return
         points = np.array([solution.variables[:] for solution in solutions], dtype=float)
         results = np.array(
             [[*(layout.signs * solution.objectives[:]), *solution.constraints] for solution in solutions]
         )
-        return Archive(layout, self._epsilons, layout.rows(points, np.full(len(points), NO_OPERATOR), results)).rows
+        rows = layout.rows(points, np.full(len(points), NO_OPERATOR), results)
+        self._rows = Archive(layout, self._epsilons, rows).rows
 
     @contextmanager
     def _own_random_numbers(self) -> Iterator[None]:

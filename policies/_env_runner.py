@@ -4,7 +4,8 @@ RLlib's own sampling handles each episode in Python, which costs more than simul
 """
 
 import time
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from ray.rllib.env import INPUT_ENV_SINGLE_SPACES, INPUT_ENV_SPACES
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 
 from forebay.policies._environments import WellControlVectorEnv
-from forebay.policies._well_policy import Encoding
+from forebay.policies._well_policy import Encoding, WellPolicy
 from forebay.solvers._tracer import TracerSimulator
 
 
@@ -29,6 +30,9 @@ class Request:
     fields: np.ndarray  # [episode]
     noise: np.ndarray  # [episode, step, well], standard normal
 
+    def part(self, episodes: np.ndarray) -> "Request":
+        return replace(self, fields=self.fields[episodes], noise=self.noise[episodes])
+
 
 @dataclass(frozen=True)
 class Episodes:
@@ -36,6 +40,7 @@ class Episodes:
     actions: np.ndarray  # [episode, step, well], before they become openings
     rewards: np.ndarray  # [episode, step]
     simulation_seconds: float
+    by_node: Counter[str]
 
     @classmethod
     def join(cls, parts: list["Episodes"]) -> "Episodes":
@@ -44,6 +49,7 @@ class Episodes:
             np.concatenate([part.actions for part in parts]),
             np.concatenate([part.rewards for part in parts]),
             sum(part.simulation_seconds for part in parts),
+            sum((part.by_node for part in parts), Counter()),
         )
 
 
@@ -64,6 +70,8 @@ class BatchEnvRunner(SingleAgentEnvRunner):
         self._encoding = floods.encoding
         shared = floods.simulators
         self.simulators = shared if isinstance(shared, dict) else ray.get(shared)
+        own = ray.get_runtime_context().get_node_id()
+        self._node = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == own)
         if self.worker_index:
             torch.set_num_threads(1)
 
@@ -74,8 +82,18 @@ class BatchEnvRunner(SingleAgentEnvRunner):
     def assert_healthy(self) -> None:
         assert self.simulators and self.module is not None
 
+    def score(self, policy: WellPolicy, fidelity: float, fields: np.ndarray) -> np.ndarray:
+        return self.simulators[fidelity].run(fields, policy).total_recovery
+
     def flood(self, request: Request) -> Episodes:
         self.module.set_state(request.weights)
+        if not self.simulators[request.fidelity].solves_per_step:
+            return self._flood(request)
+        # A field at a time, so that each is factored once. The request's fields are in order.
+        by_field = [np.flatnonzero(request.fields == field) for field in np.unique(request.fields)]
+        return Episodes.join([self._flood(request.part(episodes)) for episodes in by_field])
+
+    def _flood(self, request: Request) -> Episodes:
         env = WellControlVectorEnv(self.simulators[request.fidelity], len(request.fields))
         observations, _ = env.reset(options={"fields": request.fields})
         inputs, actions, rewards, seconds = [], [], [], 0.0
@@ -88,4 +106,5 @@ class BatchEnvRunner(SingleAgentEnvRunner):
             observations, reward, *_ = env.step(self._encoding.openings(actions[-1]))
             seconds += time.perf_counter() - start
             rewards.append(reward)
-        return Episodes(np.stack(inputs, 1), np.stack(actions, 1), np.stack(rewards, 1), seconds)
+        by_node = Counter({self._node: len(request.fields)})
+        return Episodes(np.stack(inputs, 1), np.stack(actions, 1), np.stack(rewards, 1), seconds, by_node)

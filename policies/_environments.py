@@ -8,7 +8,8 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from forebay.solvers._tracer import LEAST_OPENING, TracerSimulator
+from forebay.solvers._reservoir import LEAST_OPENING
+from forebay.solvers._tracer import TracerSimulator
 
 _Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 

@@ -1,13 +1,14 @@
 """Multi-grid PPO: one policy trained on ever finer grids, with its history, best policy and cost."""
 
+import json
 import time
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from forebay.hpc._ray import local_ray
 from forebay.policies._ppo_settings import Iteration, LearnerSettings
 from forebay.policies._schedule import Schedule
 from forebay.policies._well_policy import WellPolicy
@@ -26,20 +27,22 @@ _RUNNING_TOTALS = (
     "learning_seconds",
     "monitoring_seconds",
 )
-_TIMING_ROUNDS = 5
+_TIMING_ROUNDS, _SECONDS_OF_TIMING = 5, 10
 _CELLS_IN_A_TIMED_BATCH = 300_000
 
 
 def episode_seconds(simulators: Mapping[float, TracerSimulator]) -> np.ndarray:
     """The measured time of an episode at each fidelity: the best of several interleaved batches."""
-    best = np.full(len(simulators), np.inf)
-    for _ in range(_TIMING_ROUNDS):
+    best, deadline = np.full(len(simulators), np.inf), time.monotonic() + _SECONDS_OF_TIMING
+    for done in range(_TIMING_ROUNDS):
+        if done > 1 and time.monotonic() > deadline:
+            break
         for level, simulator in enumerate(simulators.values()):
             batch = np.clip(_CELLS_IN_A_TIMED_BATCH // len(simulator.pore_volume), 1, 512)
-            fields = np.arange(batch) % simulator.field_count
+            fields = np.zeros(1, int) if simulator.solves_per_step else np.arange(batch) % simulator.field_count
             start = time.perf_counter()
             simulator.run(fields, following(simulator.reservoir.equal_openings()))
-            best[level] = min(best[level], (time.perf_counter() - start) / batch)
+            best[level] = min(best[level], (time.perf_counter() - start) / len(fields))
     return best
 
 
@@ -59,6 +62,7 @@ class MultigridTraining:
         history, checkpoint = saved.get("history", {}), saved.get("checkpoint", {})
         self._history = {name: list(history.get(name, ())) for name in _PER_ITERATION + _RUNNING_TOTALS}
         self._learner_arrays = checkpoint.get("learner", {})
+        self.episodes_by_node = Counter(json.loads(checkpoint.get("episodes_by_node", "{}")))
         self.best: WellPolicy | None = None
         self.best_recovery: float = checkpoint.get("best_recovery", 0.0)  # on the grid last trained on
         if "policy" in saved.get("results", {}):
@@ -79,15 +83,17 @@ class MultigridTraining:
         return self._history[name][-1] if self._history[name] else 0
 
     @contextmanager
-    def running(self) -> Iterator[None]:
-        shared_bytes = sum(simulator.response_bytes for simulator in self._simulators.values())
-        with local_ray(self._settings.env_runners, shared_bytes if self._settings.env_runners else 0):
-            from forebay.policies._rllib_ppo import rllib_ppo
+    def running(self, runners: int) -> Iterator[None]:
+        """Ray must be running, with room for so many env runners."""
+        from forebay.policies._rllib_ppo import rllib_ppo
 
-            with rllib_ppo(self._simulators, self._settings, self._seed) as self._algorithm:
+        try:
+            with rllib_ppo(self._simulators, self._settings, self._seed, runners) as self._algorithm:
                 if self._learner_arrays:
                     self._algorithm.restore_arrays(self._learner_arrays)
                 yield
+        finally:
+            self._algorithm = None
 
     def step(self) -> None:
         assert self._algorithm is not None
@@ -96,6 +102,7 @@ class MultigridTraining:
         random = np.random.default_rng([self._seed, len(self._history["episodes"])])
         report = self._algorithm.iterate(Iteration(fidelity, episodes, learning_rate, random))
         self.schedule.spent_here += episodes
+        self.episodes_by_node.update(report.episodes_by_node)
         self._learner_arrays = self._algorithm.arrays()
 
         start, policies_scored = time.perf_counter(), 1
@@ -123,6 +130,8 @@ class MultigridTraining:
 
     def score(self, policy: WellPolicy, fidelity: float) -> np.ndarray:
         """Recovery on each training field."""
+        if self._algorithm is not None:
+            return self._algorithm.score(policy, fidelity)
         simulator = self._simulators[fidelity]
         return simulator.run(np.arange(simulator.field_count), policy).total_recovery
 
@@ -135,6 +144,7 @@ class MultigridTraining:
             "learner": self._learner_arrays,
             "best_recovery": self.best_recovery,
             "episode_seconds": self._seconds,
+            "episodes_by_node": json.dumps(self.episodes_by_node),
         }
 
     def _next_batch(self) -> int:

@@ -25,7 +25,6 @@ class LearnerSettings:
     entropy_coefficient: float
     gradient_clip: float
     target_kl: float
-    env_runners: int
 
 
 @dataclass(frozen=True)
@@ -44,3 +43,4 @@ class IterationReport:
     simulation_seconds: float  # summed over the runners
     sampling_seconds: float
     learning_seconds: float
+    episodes_by_node: dict[str, int]

@@ -3,10 +3,10 @@
 import logging
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import ray
@@ -19,12 +19,18 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 
+from forebay.hpc._ray import RayError
 from forebay.policies._advantages import advantages_and_targets
 from forebay.policies._env_runner import BatchEnvRunner, Episodes, Floods, Request
 from forebay.policies._network import ActorCritic
 from forebay.policies._ppo_settings import Iteration, IterationReport, LearnerSettings
 from forebay.policies._well_policy import Encoding, WellPolicy, policy_from_layers
 from forebay.solvers._tracer import TracerSimulator
+
+Reply = TypeVar("Reply")
+
+_SECONDS_FOR_RUNNERS_TO_START = 600
+_SECONDS_TO_PROBE = 0.1  # spent in each iteration for as long as a runner is down
 
 
 class _Learner(PPOTorchLearner):
@@ -51,6 +57,21 @@ class WellControlPPO(PPO):
 
     def policy(self) -> WellPolicy:
         return policy_from_layers(self._network.actor_layers(), self._encoding)
+
+    def add_runners(self, count: int) -> None:
+        """Spread over the nodes: left to itself, RLlib fills the head first, and waits for runners without limit."""
+        group = self.env_runner_group
+        group._remote_args["scheduling_strategy"] = "SPREAD"
+        group.add_workers(count, validate=False)
+        ready = group.foreach_env_runner(
+            "assert_healthy", local_env_runner=False, timeout_seconds=_SECONDS_FOR_RUNNERS_TO_START
+        )
+        if len(ready) < count:
+            raise RayError(f"only {len(ready)} of {count} env runners started; is Forebay installed on every node?")
+
+    def score(self, policy: WellPolicy, fidelity: float) -> np.ndarray:
+        fields = np.arange(self.env_runner.simulators[fidelity].field_count)
+        return np.concatenate(self._share_out(len(fields), lambda share: partial(_score, policy, fidelity, share)))
 
     def arrays(self) -> dict[str, Any]:
         names = [name for name, _ in self._network.named_parameters()]
@@ -82,6 +103,7 @@ class WellControlPPO(PPO):
             episodes.simulation_seconds,
             sampled - start,
             time.perf_counter() - sampled,
+            dict(episodes.by_node),
         )
 
     def _weights(self) -> dict[str, np.ndarray]:
@@ -94,20 +116,20 @@ class WellControlPPO(PPO):
         fields = np.sort(np.resize(random.permutation(simulator.field_count), iteration.episodes))
         noise = random.standard_normal((len(fields), reservoir.control_steps, len(reservoir.wells)), np.float32)
 
-        runners = self.env_runner_group.healthy_worker_ids()[: len(fields)]
-        shares = np.array_split(np.arange(len(fields)), max(1, len(runners)))
-        weights = self._weights()
-        requests = [Request(weights, iteration.fidelity, fields[share], noise[share]) for share in shares]
+        request = Request(self._weights(), iteration.fidelity, fields, noise)
+        return Episodes.join(self._share_out(len(fields), lambda share: partial(_flood, request.part(share))))
+
+    def _share_out(self, count: int, task: Callable[[np.ndarray], Callable[[BatchEnvRunner], Reply]]) -> list[Reply]:
+        runners = self.env_runner_group.healthy_worker_ids()[:count]
+        tasks = [task(share) for share in np.array_split(np.arange(count), max(1, len(runners)))]
         replies = {}
         if runners:
-            calls = [partial(_numbered_flood, number, request) for number, request in enumerate(requests)]
+            calls = [partial(_numbered, number, task) for number, task in enumerate(tasks)]
             replies = dict(
                 self.env_runner_group.foreach_env_runner(calls, local_env_runner=False, remote_worker_ids=runners)
             )
         # RLlib drops a dead runner's reply without raising; the local runner takes over its share.
-        return Episodes.join(
-            [replies.get(number) or self.env_runner.flood(request) for number, request in enumerate(requests)]
-        )
+        return [replies[number] if number in replies else task(self.env_runner) for number, task in enumerate(tasks)]
 
     def _train_batch(self, episodes: Episodes) -> dict[str, torch.Tensor]:
         batch = {
@@ -148,18 +170,26 @@ class WellControlPPO(PPO):
         self._logdir = tempfile.gettempdir()  # nothing is logged; RLlib would make a folder in the user's home
 
 
-def _numbered_flood(number: int, request: Request, runner: BatchEnvRunner) -> tuple[int, Episodes]:
-    return number, runner.flood(request)
+def _numbered(number: int, task: Callable[[BatchEnvRunner], Reply], runner: BatchEnvRunner) -> tuple[int, Reply]:
+    return number, task(runner)
+
+
+def _flood(request: Request, runner: BatchEnvRunner) -> Episodes:
+    return runner.flood(request)
+
+
+def _score(policy: WellPolicy, fidelity: float, fields: np.ndarray, runner: BatchEnvRunner) -> np.ndarray:
+    return runner.score(policy, fidelity, fields)
 
 
 @contextmanager
 def rllib_ppo(
-    simulators: dict[float, TracerSimulator], settings: LearnerSettings, seed: int
+    simulators: dict[float, TracerSimulator], settings: LearnerSettings, seed: int, runners: int
 ) -> Iterator[WellControlPPO]:
     """Builds the algorithm. Ray must be running."""
     reservoir = next(iter(simulators.values())).reservoir
     encoding = Encoding(reservoir.control_steps if settings.observe_step else 0, settings.log_openings)
-    floods = Floods(ray.put(simulators) if settings.env_runners else simulators, encoding)
+    floods = Floods(ray.put(simulators) if runners else simulators, encoding)
     config = (
         PPOConfig(WellControlPPO)
         .environment(
@@ -168,9 +198,8 @@ def rllib_ppo(
             observation_space=Box(-1, 1, (reservoir.observation_size + encoding.observed_steps,)),
             action_space=Box(-np.inf, np.inf, (len(reservoir.wells),)),
         )
-        .env_runners(
-            env_runner_cls=BatchEnvRunner, num_env_runners=settings.env_runners, create_env_on_local_worker=True
-        )
+        .env_runners(env_runner_cls=BatchEnvRunner, num_env_runners=0, create_env_on_local_worker=True)
+        .fault_tolerance(env_runner_health_probe_timeout_s=_SECONDS_TO_PROBE, delay_between_env_runner_restarts_s=0)
         .rl_module(rl_module_spec=RLModuleSpec(ActorCritic, model_config={"settings": settings}))
         .learners(learner_class=_Learner)
         .training(
@@ -189,6 +218,8 @@ def rllib_ppo(
     torch.set_num_threads(1)  # the matrices are too small for more to help
     algorithm = config.build_algo()
     try:
+        if runners:
+            algorithm.add_runners(runners)
         yield algorithm
     finally:
         algorithm.stop()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.solvers._tracer import LEAST_OPENING
+from forebay.solvers._reservoir import LEAST_OPENING
 
 
 @dataclass(frozen=True)

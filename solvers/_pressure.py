@@ -80,6 +80,9 @@ class PressureSolver:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._linear.close()
 
     def factor(self, transmissibility: np.ndarray, anchor: np.ndarray | None = None) -> None:

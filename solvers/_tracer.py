@@ -2,80 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from forebay.solvers._coarsening import Coarsening
-from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, PressureSolver
+from forebay.solvers._reservoir import Reservoir
+from forebay.solvers._responses import Flows, StepPressures, WellResponses
 from forebay.solvers._transport import advance
 
-if TYPE_CHECKING:
-    from mpi4py.MPI import Comm
-
-LEAST_OPENING = 0.001
-# Pressure is seen only after scaling to [-1, 1], and flow is set by rates, so viscosity cancels.
-_VISCOSITY = 3e-4
 NO_PROBES = np.empty(0, dtype=int)
 
 # From observations [episode, value] and the control step, to openings [episode, well].
 Controller = Callable[[np.ndarray, int], np.ndarray]
-
-
-@dataclass(frozen=True, eq=False)
-class Reservoir:
-    """Everything about a flood but its permeability. Wells are cell numbers; porosity is a cell vector."""
-
-    grid: Grid
-    porosity: np.ndarray
-    injectors: np.ndarray
-    producers: np.ndarray
-    total_rate: float
-    control_steps: int
-    control_step_seconds: float
-    time_steps: int  # in each control step
-    anisotropy: tuple[float, ...]  # multiplies permeability along each axis
-
-    @property
-    def wells(self) -> np.ndarray:
-        return np.concatenate([self.injectors, self.producers])
-
-    @property
-    def observation_size(self) -> int:
-        return len(self.producers) + len(self.wells)
-
-    def equal_openings(self) -> np.ndarray:
-        return np.ones((self.control_steps, len(self.wells)))
-
-    def rates(self, openings: np.ndarray) -> np.ndarray:
-        """Openings [..., well] share the total rate among the injectors, and again among the producers."""
-        openings = np.clip(np.asarray(openings, dtype=float), LEAST_OPENING, 1.0, order="C")
-        if np.isnan(openings).any():
-            raise ValueError("a well opening is NaN")
-        injecting, producing = np.split(openings, [len(self.injectors)], axis=-1)
-        shares = [injecting / injecting.sum(-1, keepdims=True), -producing / producing.sum(-1, keepdims=True)]
-        return self.total_rate * np.concatenate(shares, axis=-1)
-
-
-@dataclass(frozen=True)
-class WellResponses:
-    """What fields contribute at one fidelity, over the flattened box with zeros in inactive cells.
-
-    Transmissibility [field, axis, cell] is towards the next cell. Pressure [field, well, cell] is that when
-    the well injects at unit rate and the first well produces it.
-    """
-
-    transmissibility: np.ndarray
-    pressure: np.ndarray
-
-    @classmethod
-    def join(cls, parts: list["WellResponses"]) -> "WellResponses":
-        if len(parts) == 1:
-            return parts[0]
-        return cls(
-            np.concatenate([part.transmissibility for part in parts]), np.concatenate([part.pressure for part in parts])
-        )
 
 
 @dataclass(frozen=True)
@@ -96,34 +34,6 @@ class Trajectories:
         return self.recovery.sum(axis=1)
 
 
-def solve_responses(
-    reservoir: Reservoir,
-    fidelity: float,
-    settings: PressureSettings,
-    permeability: np.ndarray,
-    comm: "Comm | None" = None,
-) -> WellResponses:
-    """Solves the pressure equation for each well in each of the fine-grid fields [field, cell]."""
-    coarsening = Coarsening(reservoir.grid, fidelity)
-    grid, wells = coarsening.coarse, coarsening.parent[reservoir.wells]
-    cells, cell_of_well = np.unique(wells, return_inverse=True)
-    sources = np.zeros((len(cells), grid.cell_count))
-    sources[np.arange(len(cells)), cells] += 1.0
-    sources[:, wells[0]] -= 1.0
-
-    active = grid.active.ravel()
-    transmissibility = np.zeros((len(permeability), len(grid.shape), active.size))
-    pressure = np.zeros((len(permeability), len(wells), active.size))
-    with PressureSolver(grid, settings, comm) as solver:
-        for index, field in enumerate(permeability):
-            conductivity = np.outer(reservoir.anisotropy, coarsening.harmonic_mean(field)) / _VISCOSITY
-            faces = grid.transmissibility(conductivity)
-            solver.factor(faces)
-            transmissibility[index][:, active] = faces[:, 1::2].T
-            pressure[index][:, active] = solver.solve(sources)[cell_of_well]
-    return WellResponses(transmissibility, pressure)
-
-
 def _scaled(well_pressures: np.ndarray) -> np.ndarray:
     """To [-1, 1] over the grid, whose highest and lowest pressures are at wells by the maximum principle."""
     above_lowest = well_pressures - well_pressures.min(axis=1, keepdims=True)
@@ -134,11 +44,12 @@ def _scaled(well_pressures: np.ndarray) -> np.ndarray:
 class TracerSimulator:
     """Steps batches of episodes at one fidelity. Openings and observations are in fine-grid terms."""
 
-    def __init__(self, reservoir: Reservoir, fidelity: float, responses: WellResponses) -> None:
+    def __init__(self, reservoir: Reservoir, fidelity: float, responses: WellResponses | StepPressures) -> None:
         self.reservoir = reservoir
         self.fidelity = fidelity
-        self.field_count = len(responses.pressure)
-        self.response_bytes = responses.pressure.nbytes + responses.transmissibility.nbytes
+        self.solves_per_step = isinstance(responses, StepPressures)
+        held = [array for array in vars(responses).values() if isinstance(array, np.ndarray)]
+        self.field_count, self.held_bytes = len(held[0]), sum(array.nbytes for array in held)
         self._responses = responses
         coarsening = Coarsening(reservoir.grid, fidelity)
         grid, places = coarsening.coarse, np.flatnonzero(coarsening.coarse.active)
@@ -169,17 +80,11 @@ class TracerSimulator:
             raise ValueError(f"saturation has shape {saturation.shape}, which is not this batch's and grid's")
         if np.any((fields < 0) | (fields >= self.field_count)):
             raise ValueError(f"a field number is outside 0 to {self.field_count - 1}")
-        produced, well_pressures = advance(
-            self._shape,
-            self._responses.transmissibility,
-            self._responses.pressure,
-            self._storage,
-            self._well_cells,
-            self.reservoir.time_steps,
-            fields,
-            self.reservoir.rates(openings),
-            saturation,
-        )
+        rates = self.reservoir.rates(openings)
+        if isinstance(self._responses, WellResponses):
+            produced, well_pressures = self._advance(self._responses, fields, rates, rates, saturation)
+        else:
+            produced, well_pressures = self._solve_and_advance(self._responses, fields, rates, saturation)
         at_producers = saturation[:, self._well_cells[len(self.reservoir.injectors) :]]
         # Round-off in the fluxes can carry a saturation a hair past 1.
         observation = np.hstack([np.minimum(at_producers, 1.0), _scaled(well_pressures)])
@@ -195,6 +100,28 @@ class TracerSimulator:
             recovery, observations = self.step(fields, openings, saturation)
             steps.append((openings, recovery, observations, saturation[:, self._place_of_fine_cell[probes]]))
         return Trajectories(*(np.stack(series, axis=1) for series in zip(*steps, strict=True)))
+
+    def _advance(
+        self,
+        responses: WellResponses,
+        fields: np.ndarray,
+        weights: np.ndarray,
+        rates: np.ndarray,
+        saturation: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        model = responses.transmissibility, responses.pressure, self._storage, self._well_cells
+        return advance(self._shape, *model, self.reservoir.time_steps, fields, weights, rates, saturation)
+
+    def _solve_and_advance(
+        self, pressures: StepPressures, fields: np.ndarray, rates: np.ndarray, saturation: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        produced, well_pressures = np.empty(rates.shape), np.empty(rates.shape)
+        only_field, whole = np.zeros(1, np.int64), np.ones((1, 1))
+        for episode in np.argsort(fields):
+            one, field = slice(episode, episode + 1), int(fields[episode])
+            solved = pressures.solve(Flows(field, pressures.permeability[field], rates[one]))
+            produced[one], well_pressures[one] = self._advance(solved, only_field, whole, rates[one], saturation[one])
+        return produced, well_pressures
 
 
 def following(schedules: np.ndarray) -> Controller:

@@ -166,6 +166,7 @@ def _advance(
     time_steps: int,
     fields: np.ndarray,
     by_field: np.ndarray,
+    weights: np.ndarray,
     rates: np.ndarray,
     saturation: np.ndarray,
     pressures: np.ndarray,
@@ -178,7 +179,7 @@ def _advance(
         field, stop = fields[by_field[start]], start + 1
         while stop < min(len(fields), start + len(pressures)) and fields[by_field[stop]] == field:
             stop += 1
-        _superpose(responses[field], rates, by_field[start:stop], pressures, pad)
+        _superpose(responses[field], weights, by_field[start:stop], pressures, pad)
 
         for member in range(stop - start):
             episode, pressure = by_field[start + member], pressures[member]
@@ -221,13 +222,14 @@ def advance(
     well_cells: np.ndarray,
     time_steps: int,
     fields: np.ndarray,
+    weights: np.ndarray,
     rates: np.ndarray,
     saturation: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Advances saturation [episode, cell] in place, under rates [episode, well] that inject when positive.
 
-    `storage` is pore volume over time step. Returns, as [episode, well], the rate of native fluid produced
-    summed over the time steps, and the pressure.
+    An episode's pressure is its `weights` times its field's responses. `storage` is pore volume over time step.
+    Returns, as [episode, well], the rate of native fluid produced summed over the time steps, and the pressure.
     """
     strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
     depth, cells = _sweep_depth(time_steps), len(storage)
@@ -244,6 +246,6 @@ def advance(
     )
     produced, well_pressures = np.zeros(rates.shape), np.empty(rates.shape)
     model = map(_read_only, (transmissibility, responses, storage, well_cells))
-    batch = fields, np.argsort(fields), rates, saturation
+    batch = fields, np.argsort(fields), weights, rates, saturation
     _advance(strides, depth, *model, time_steps, *batch, pressures, work, produced, well_pressures)
     return produced, well_pressures

@@ -6,16 +6,17 @@ from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
-from forebay._case.schema import Case
 from forebay._case.table import BadKey
 from forebay._errors import suggest
 
 
-def diagnose(report: ValidationError, source: str, text: str, overridden: Collection[str]) -> str:
+def diagnose(
+    report: ValidationError, source: str, text: str, overridden: Collection[str], root: type[BaseModel]
+) -> str:
     # A misspelt key also leaves the right one missing; the misspelling is the cause. Where a value may take
     # several forms, each form complains, and the one of the right type has the most to say.
     error = min(report.errors(), key=lambda error: (error["type"] != "extra_forbidden", _is_wrong_form(error)))
-    names, entries, table = _follow(error["loc"])
+    names, entries, table = _follow(error["loc"], root)
     context, given = error.get("ctx", {}), error["input"]
     match error["type"]:
         case "extra_forbidden":
@@ -57,10 +58,9 @@ def _parts(annotation: Any) -> Iterator[Any]:
         yield from _parts(argument)
 
 
-def _follow(location: Sequence[str | int]) -> tuple[list[str], list[int], type[BaseModel]]:
+def _follow(location: Sequence[str | int], holder: type[BaseModel]) -> tuple[list[str], list[int], type[BaseModel]]:
     """The keys and list entries in an error's location, and the table that holds the last key."""
     names: list[str] = []
-    holder: type[BaseModel] = Case
     candidates, user_names_next = [holder], False
     for part in location:
         if isinstance(part, int) or part == "[key]" or not (candidates or user_names_next):

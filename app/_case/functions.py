@@ -1,20 +1,26 @@
 """The `[model]` tables of models that are a function of some variables: a user's own, and the lake."""
 
+from pathlib import PurePosixPath
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from forebay._case.table import BadKey, Code, File, Name, Seed, Share, Table
+from forebay._case.table import BadKey, Code, Command, File, Name, Positive, Seed, Share, Table
 
 
-class PythonModel(Table):
-    kind: Literal["python"]
-    function: Code
-    lower: Annotated[tuple[float, ...], Field(min_length=1)] | Code
-    upper: tuple[float, ...] | Code
+def _inside_folder(name: str) -> str:
+    if (path := PurePosixPath(name)).is_absolute() or ".." in path.parts or not path.parts:
+        raise ValueError(f"must be a path within the evaluation's folder, not {name!r}")
+    return str(path)
+
+
+_Inside = Annotated[Name, AfterValidator(_inside_folder)]
+
+
+class _OwnModel(Table):
     objectives: Annotated[dict[Name, Literal["min", "max"]], Field(min_length=1)]
     constraints: tuple[Name, ...] = ()
-    batch: bool = False
+    timeout_seconds: Positive | None = None
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
@@ -23,10 +29,41 @@ class PythonModel(Table):
         return self
 
 
+class PythonModel(_OwnModel):
+    kind: Literal["python"]
+    function: Code
+    lower: Annotated[tuple[float, ...], Field(min_length=1)] | Code
+    upper: tuple[float, ...] | Code
+    batch: bool = False
+
+
+class CommandModel(_OwnModel):
+    kind: Literal["command"]
+    command: Command
+    lower: Annotated[tuple[float, ...], Field(min_length=1)]
+    upper: tuple[float, ...]
+    variables: tuple[Name, ...] | None = None
+    templates: dict[_Inside, File] = Field(default_factory=dict)
+    files: tuple[File, ...] = ()
+    results: _Inside = "results.json"
+    folder: File = Field("evaluations", validate_default=True)
+    keep: Literal["failed", "all"] = "failed"
+
+    @model_validator(mode="after")
+    def _check_variables(self) -> Self:
+        count = len(self.lower)
+        if len(self.upper) != count or any(low > high for low, high in zip(self.lower, self.upper, strict=True)):
+            raise BadKey("upper", f"needs {count} bounds, none below its lower bound")
+        if self.variables is not None and not len(set(self.variables)) == len(self.variables) == count:
+            raise BadKey("variables", f"needs {count} different names, one for each bound")
+        return self
+
+
 class PlatypusModel(Table):
     kind: Literal["platypus"]
     problem: Code
     arguments: dict[str, Any] = Field(default_factory=dict)
+    timeout_seconds: Positive | None = None
 
 
 class LakeModel(Table):

@@ -4,6 +4,7 @@ import copy
 import json
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -28,8 +29,7 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
     Overrides look like {"method.episodes": 1000}. Paths in a file are relative to it, and others to the working folder.
     """
     if isinstance(source, Case):
-        tables = source.model_dump(exclude_unset=True) | {"method": source.method.given_keys()}
-        return _validate(tables, overrides or {}, source._source, "")
+        return _validate(_given_tables(source), overrides or {}, source._source, "")
     if isinstance(source, Mapping):
         return _validate(_plain(source), overrides or {}, "the case", "")
     name, builtin = fspath(source), builtin_texts()
@@ -39,11 +39,40 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
         text = read_text(Path(name), _LARGEST_CASE_FILE)
     else:
         raise InputError(f"{name}: neither a file nor a built-in case; {suggest(name, builtin)}")
+    return _validate(parse_toml(text, name), overrides or {}, name, text, Path(name).parent)
+
+
+def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
-        tables = tomllib.loads(text)
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{name}: not valid TOML: {error}") from None
-    return _validate(tables, overrides or {}, name, text, Path(name).parent)
+
+
+def _given_tables(case: Case) -> dict[str, Any]:
+    tables = case.model_dump(exclude_unset=True) | {"method": case.method.given_keys()}
+    if hasattr(case.model, "folder"):  # its default depends on where the case file was
+        tables["model"]["folder"] = case.model.folder
+    return tables
+
+
+def as_toml(case: Case) -> str:
+    """The keys that were given, with whole paths, each on one line."""
+    return "".join(
+        f"[{name}]\n" + "".join(f"{key} = {toml_value(value)}\n" for key, value in table.items() if value is not None)
+        for name, table in _given_tables(case).items()
+    )
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = [f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items() if item is not None]
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value := _plain(value), list | tuple):
+        return f"[{', '.join(map(toml_value, value))}]"
+    if isinstance(value, date):
+        return value.isoformat()
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # TOML's other scalars are JSON's
 
 
 def stored_case(stored: str, run_file: Path, overrides: Overrides) -> Case:
@@ -70,7 +99,7 @@ def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: s
     try:
         case = Case.model_validate(tables, context=paths)
     except ValidationError as error:
-        raise InputError(diagnose(error, source, text, overrides)) from None
+        raise InputError(diagnose(error, source, text, overrides, Case)) from None
     case._source, case._files = source, tuple(paths.named)
     return case
 

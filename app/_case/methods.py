@@ -71,7 +71,7 @@ class PpoMethod(Method):
     episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 256
     patience: Count = 20
     tolerance: NonNegative = 0.0005
-    env_runners: Annotated[int, Field(ge=0, le=1024)] = 0
+    env_runners: Annotated[int, Field(ge=0, le=10_000)] | None = None
     hidden_layers: Annotated[tuple[Annotated[int, Field(gt=0, le=8192)], ...], Field(min_length=1)] = (64, 64)
     shared_trunk: bool = False
     observe_step: bool = True

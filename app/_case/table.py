@@ -56,6 +56,15 @@ def _code(value: Any, validate: Callable[[Any], str], info: ValidationInfo) -> s
     return f"{_anchored(type(value)(place), str, info)}:{name}" if place.endswith(".py") else str(value)
 
 
+def _command(value: Any, validate: Callable[[Any], tuple[str, ...]], info: ValidationInfo) -> tuple[str, ...]:
+    if isinstance(value, str):
+        raise ValueError('must be a list, as in ["./simulate", "input.txt"]: no shell splits it into words')
+    words = validate(value)
+    if not words or not words[0] or any("\0" in word for word in words):
+        raise ValueError("must name a program")
+    return (_anchored(words[0], str, info) if "/" in words[0] else words[0]), *words[1:]
+
+
 def _name(text: str) -> str:
     if not text.strip() or not text.isprintable():
         raise ValueError("a name must be visible text")
@@ -64,4 +73,5 @@ def _name(text: str) -> str:
 
 File = Annotated[str, WrapValidator(_anchored)]
 Code = Annotated[str, WrapValidator(_code)]
+Command = Annotated[tuple[str, ...], WrapValidator(_command)]
 Name = Annotated[str, AfterValidator(_name)]

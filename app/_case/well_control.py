@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from forebay._case.table import BadKey, Count, Fidelity, File, Positive, Seed, Share, Table
+from forebay._case.table import BadKey, Count, Fidelity, File, NonNegative, Positive, Seed, Share, Table
 
 _MOST_CELLS = 200_000_000
 _MOST_TIME_STEPS = 1_000_000
@@ -44,13 +44,16 @@ class Pressure(Table):
     backend: Literal["auto", "petsc", "scipy"] = "auto"
     petsc_options: str = ""
     ranks_share: Literal["auto", "fields", "grid"] = "auto"
+    memory_gb: NonNegative | None = None
+    ranks_per_solve: Annotated[int, Field(gt=0, le=1024)] = 1
 
     @model_validator(mode="after")
     def _check_backend(self) -> Self:
         if self.backend == "scipy" and self.petsc_options:
             raise BadKey("petsc_options", 'has no effect with backend = "scipy"')
-        if self.backend == "scipy" and self.ranks_share == "grid":
-            raise BadKey("ranks_share", 'only PETSc can share one grid among ranks, and backend is "scipy"')
+        if self.backend == "scipy" and (self.ranks_share == "grid" or self.ranks_per_solve > 1):
+            key = "ranks_share" if self.ranks_share == "grid" else "ranks_per_solve"
+            raise BadKey(key, 'only PETSc can share one grid among ranks, and backend is "scipy"')
         return self
 
 

@@ -29,7 +29,9 @@ def _outline_rows(values: dict[str, Any], indent: str, named_by_user: bool = Fal
         label = indent + (key if named_by_user else key.replace("_", " "))
         if isinstance(value, dict):
             yield label, ""
-            yield from _outline_rows(value, indent + "  ", key in ("ranges", "gauge_r_squared_held_out"))
+            yield from _outline_rows(
+                value, indent + "  ", key in ("ranges", "episodes_by_node", "gauge_r_squared_held_out")
+            )
         else:
             yield label, _text(value)
 
@@ -43,14 +45,34 @@ def _text(value: Any) -> str:
 
 
 def status(report: dict[str, Any], path: Path) -> str:
+    if "runs" in report:
+        rows = [(run["run_file"], _state(run), f"{run['evaluations']:,}", _best(run)) for run in report["runs"]]
+        return columns([("run file", "state", "evaluations", "best"), *rows])
     best = report["best"]["objectives"] if report["best"] else {}
-    shown = {"run file": str(path), "state": report["state"], **{f"best {name}": best[name] for name in best}}
-    text = outline(shown | {key: value for key, value in report.items() if key not in ("best", "note")})
+    shown = {"run file": str(path), "state": _state(report), **{f"best {name}": best[name] for name in best}}
+    if "progress" in report and report["state"] != "finished":
+        shown["progress"] = f"{report['progress']:.0%}"
+    hidden = ("state", "progress", "best", "note")
+    text = outline(shown | {key: value for key, value in report.items() if key not in hidden})
     if "note" in report:
         text += f"\n{report['note']}"
-    if report["state"] in ("stopped", "failed"):
-        text += f"\nGo on with: forebay resume {shlex.quote(str(path))}"
+    if report["state"] in ("stopped", "failed") and "method" in report:
+        text += f"\nGo on with: forebay {'submit' if 'job' in report else 'resume'} {shlex.quote(str(path))}"
     return text
+
+
+def _state(report: dict[str, Any]) -> str:
+    return "waiting in the queue" if report.get("job", {}).get("state") == "PENDING" else report["state"]
+
+
+def _best(report: dict[str, Any]) -> str:
+    objectives = report["best"]["objectives"] if report["best"] else {}
+    return ", ".join(f"{name} {_text(value)}" for name, value in objectives.items())
+
+
+def submission(job: dict[str, Any], path: Path) -> str:
+    files = outline({"script": job["script"], "log": job["log"]})
+    return f"Submitted job {job['job']}\n{files}\nFollow it with: forebay status {shlex.quote(str(path))}"
 
 
 def results(outcome: dict[str, Any]) -> str:

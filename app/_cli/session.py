@@ -9,8 +9,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from forebay._errors import InputError
-from forebay.hpc._launch import run_on_ranks
-from forebay.hpc._world import launched_rank
+from forebay.hpc._launch import launched_rank, run_on_ranks
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 

@@ -21,6 +21,7 @@ _log = logging.getLogger("forebay")
 _TABLES = {
     "front": tables.front,
     "history": tables.history,
+    "failures": tables.failures,
     "controls": tables.controls,
     "policy": tables.policy,
     "hypervolume": tables.hypervolume,

@@ -8,6 +8,7 @@ import numpy as np
 
 from forebay._errors import InputError
 from forebay._exports.selection import Selection
+from forebay._files.output import as_text
 from forebay.moea._indicators import Hypervolume, attainment_surfaces
 from forebay.moea._record import Record
 
@@ -36,6 +37,15 @@ def front(selection: Selection) -> Table:
     columns = [members["objectives"], members["constraints"], members["feasible"].astype(int), members["variables"]]
     header = ["id", *names["objectives"], *names["constraints"], "feasible", *names["variables"]]
     return header, _side_by_side(selection.ids, *columns)
+
+
+def failures(selection: Selection) -> Table:
+    if (failed := selection.run.tree.get("failures")) is None:
+        return ["evaluations", "cause"], []
+    points, causes = failed["variables"], np.array([as_text(cause) for cause in json.loads(failed["causes"])])
+    named = "front" in selection.run.tree["results"]
+    names = selection.run.names["variables"] if named else [f"x{number}" for number in range(points.shape[1])]
+    return ["evaluations", "cause", *names], _side_by_side(failed["evaluation"], causes, points)
 
 
 def controls(selection: Selection) -> Table:

@@ -7,7 +7,7 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
 from forebay._files.tables import NumberTable, plain_name
-from forebay.solvers._tracer import LEAST_OPENING
+from forebay.solvers._reservoir import LEAST_OPENING
 
 _log = logging.getLogger("forebay")
 

@@ -11,11 +11,15 @@ from forebay._errors import InputError
 from forebay._files.arrays import split_source
 
 
+def as_text(cell: str) -> str:
+    """What a spreadsheet would run as a formula gets an apostrophe in front."""
+    return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """A name that a spreadsheet would run as a formula gets an apostrophe in front."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([f"'{name}" if name.lstrip().startswith(("=", "+", "-", "@")) else name for name in header])
+    writer.writerow(map(as_text, header))
     writer.writerows(rows)
     return text.getvalue()
 

@@ -1,7 +1,7 @@
 """A well-control case made ready to simulate: its reservoir, and its pressure solves over the ranks."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,25 +10,21 @@ from forebay._case.schema import Case
 from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 from forebay._files.grids import read_active, read_porosity
-from forebay.hpc._machine import physical_memory
+from forebay.hpc._hosted import Hosted
+from forebay.hpc._machine import usable_memory
 from forebay.hpc._world import World
 from forebay.solvers._coarsening import Coarsening
 from forebay.solvers._grid import Grid
 from forebay.solvers._pressure import PressureSettings, petsc_problem, suits_direct_solver
+from forebay.solvers._reservoir import Reservoir
+from forebay.solvers._responses import FieldSolver, Flows, StepPressures, WellResponses, group_solver, solve_responses
 from forebay.solvers._solver_errors import SolverOptionError
-from forebay.solvers._tracer import (
-    NO_PROBES,
-    Controller,
-    Reservoir,
-    TracerSimulator,
-    Trajectories,
-    WellResponses,
-    solve_responses,
-)
+from forebay.solvers._tracer import NO_PROBES, Controller, TracerSimulator, Trajectories
 from forebay.solvers._units import DAY, MILLIDARCY
 
 _log = logging.getLogger("forebay")
 _BYTES_PER_GROUP = 128 * 2**20
+_COPIES_OF_RESPONSES = 3  # while they are gathered from the ranks, and then in Ray's shared memory
 
 
 class Flood:
@@ -70,6 +66,8 @@ class Flood:
             return PressureSettings("scipy")
         if (problem := petsc_problem()) is None:
             return PressureSettings("petsc", wanted.petsc_options)
+        if wanted.ranks_per_solve > 1:
+            raise self.error("model.pressure.ranks_per_solve", f"needs PETSc, but {problem}; see `forebay doctor`")
         if wanted.backend == "petsc":
             raise self.error("model.pressure.backend", f'{problem}; set it to "auto", or see `forebay doctor`')
         ignored = ", and petsc_options has no effect" if wanted.petsc_options else ""
@@ -81,28 +79,42 @@ class Flood:
         cells = sum(Coarsening(self.reservoir.grid, fidelity).coarse.active.size for fidelity in fidelities)
         return fields * cells * per_cell
 
-    def require_memory(self, fields: int, fidelities: Sequence[float]) -> None:
-        needed, present = self.response_bytes(fields, fidelities), physical_memory()
-        if needed > present:
-            raise self.error(
-                "model",
-                f"the well responses of {fields} fields need {needed / 2**30:.1f} GB and this machine has "
-                f"{present / 2**30:.1f} GB; use fewer fields, or give them as model.ensemble to choose a few",
-            )
+    def fidelities_in_budget(self, fields: int, fidelities: Sequence[float]) -> list[float]:
+        """Those whose responses are kept, the coarsest first. At the others, pressure is solved at every step."""
+        given = self.model.pressure.memory_gb
+        budget = usable_memory() / _COPIES_OF_RESPONSES if given is None else given * 2**30
+        rising = sorted(fidelities)
+        return [fidelity for n, fidelity in enumerate(rising) if self.response_bytes(fields, rising[: n + 1]) <= budget]
 
     def simulator(self, fields: np.ndarray, fidelity: float) -> TracerSimulator:
-        """Solves the unit well responses of fields [field, ...] in mD."""
-        self.require_memory(len(fields), [fidelity])
-        permeability = fields[:, self.active] * MILLIDARCY
-        solve = partial(solve_responses, self.reservoir, fidelity, self.pressure)
+        return self.simulators(fields, [fidelity])[fidelity]
+
+    def simulators(self, fields: np.ndarray, fidelities: Sequence[float]) -> dict[float, TracerSimulator]:
+        """By fidelity, for fields [field, ...] in mD."""
+        permeability, kept = fields[:, self.active] * MILLIDARCY, self.fidelities_in_budget(len(fields), fidelities)
         try:
-            if self._ranks_share_grid(fidelity):
-                parts = [self.world.together(partial(solve, permeability))]
-            else:
-                parts = self.world.scatter(solve, np.array_split(permeability, min(self.world.size, len(fields))))
+            pressures = {
+                fidelity: (self._responses if fidelity in kept else self._step_pressures)(permeability, fidelity)
+                for fidelity in fidelities
+            }
         except SolverOptionError as error:
             raise self.error("model.pressure.petsc_options", str(error)) from None
-        return TracerSimulator(self.reservoir, fidelity, WellResponses.join(parts))
+        return {fidelity: TracerSimulator(self.reservoir, fidelity, source) for fidelity, source in pressures.items()}
+
+    def _responses(self, permeability: np.ndarray, fidelity: float) -> WellResponses | StepPressures:
+        solve = partial(solve_responses, self.reservoir, fidelity, self.pressure)
+        if self._ranks_share_grid(fidelity):
+            return self.world.together(partial(solve, permeability))
+        shares = np.array_split(permeability, min(self.world.size, len(permeability)))
+        return WellResponses.join(self.world.scatter(solve, shares))
+
+    def _step_pressures(self, permeability: np.ndarray, fidelity: float) -> WellResponses | StepPressures:
+        setup, ranks = (self.reservoir, fidelity, self.pressure), self.model.pressure.ranks_per_solve
+        solve: Callable[[Flows], WellResponses] = (
+            Hosted(partial(group_solver, *setup), ranks, interruptible=False) if ranks > 1 else FieldSolver(*setup)
+        )
+        solve(Flows(0, permeability[0], self.reservoir.rates(self.reservoir.equal_openings()[:1])))  # tries the options
+        return StepPressures(permeability, solve)
 
     def apply(
         self,

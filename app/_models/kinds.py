@@ -2,6 +2,7 @@ from os import PathLike
 
 from forebay._case.loading import load_case
 from forebay._case.schema import Case
+from forebay._models.command import ExternalCommand
 from forebay._models.lake import Lake
 from forebay._models.model import Model, no_scenarios
 from forebay._models.river import RiverBasin
@@ -15,6 +16,7 @@ _MODELS: dict[str, type[Model]] = {
     "river": RiverBasin,
     "lake": Lake,
     "python": PythonFunction,
+    "command": ExternalCommand,
     "platypus": PlatypusProblem,
 }
 _SCENARIO_KEYS = {"well-control": "model.fields", "river": "model.flows.file", "lake": "model.inflows"}

@@ -12,7 +12,8 @@ from forebay._case.schema import Case
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._files.controls import read_points
-from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._evaluator import evaluate_once
+from forebay.hpc._guard import Guard
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers._problem import Problem, objective_signs
@@ -32,6 +33,16 @@ class Model(ABC):
     @cached_property
     def problem(self) -> Problem:
         return self._problem_on(None)
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether evaluations gain nothing from coming in a batch."""
+        return False
+
+    @cached_property
+    def guard(self) -> Guard:
+        problem = self.problem
+        return Guard(problem.evaluate, [*problem.objectives, *problem.constraints], self.pointwise, (InputError,))
 
     @property
     def variable_names(self) -> list[str]:
@@ -64,7 +75,7 @@ class Model(ABC):
         problem = self._problem_on(scenarios)
         middle = (problem.lower + problem.upper)[None] / 2
         points = middle if controls is None else self.read_points(controls)
-        return {"results": list(self.rows(Evaluator(self.world, problem.evaluate)(points)[:, None], points))}
+        return {"results": list(self.rows(evaluate_once(self.world, problem.evaluate, points)[:, None], points))}
 
     def evaluate(self, results: Tree, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
         """Runs the front's members `ids` again, and compares with what the search saw."""
@@ -113,7 +124,7 @@ class Model(ABC):
 
     def _apply(self, points: np.ndarray, scenarios: ArraySource | None) -> tuple[np.ndarray, np.ndarray]:
         """Results on scenarios for evaluation: for each scenario, and over them all."""
-        results = Evaluator(self.world, self._problem_on(scenarios).evaluate)(points)
+        results = evaluate_once(self.world, self._problem_on(scenarios).evaluate, points)
         return results[:, None], results
 
     def _outputs(self, point: np.ndarray) -> dict[str, Any]:

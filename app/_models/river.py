@@ -14,7 +14,7 @@ from forebay._files.arrays import ArraySource
 from forebay._models import river_flows
 from forebay._models.model import Model
 from forebay._models.river_network import RiverBuilder
-from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._evaluator import evaluate_once
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers import Problem
@@ -151,7 +151,7 @@ class RiverBasin(Model):
         return results, _over_members(list(self.table.objectives.values()), results)
 
     def _by_member(self, policies: np.ndarray, flows: Ensemble) -> np.ndarray:
-        return Evaluator(self.world, partial(self.operation(flows).objectives, flows=flows))(policies)
+        return evaluate_once(self.world, partial(self.operation(flows).objectives, flows=flows), policies)
 
     def _expand(self, entry: str) -> Iterator[PolicyInput]:
         """Inflows scale by the record's greatest, so that a policy means the same on any other flows."""

@@ -7,7 +7,7 @@ from forebay._case.schema import Case
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._files.flows import read_flows
-from forebay.hpc._machine import physical_memory
+from forebay.hpc._machine import usable_memory
 from forebay.hpc._runfile import Tree
 from forebay.solvers._flows import Ensemble, Flows
 from forebay.solvers._monsoon import monsoon_flows
@@ -64,7 +64,7 @@ def why_no_ensemble(record: Flows, members: int, years: int | None) -> str | Non
         return f"synthetic flows are made from one record, and these flows have {record.members} members"
     if (have := whole_years(record)) < LEAST_RECORD_YEARS:
         return f"synthetic flows need a record of at least {LEAST_RECORD_YEARS} whole years, and this has {have}"
-    if 8 * 12 * members * (years or have) * (record.values.shape[2] + 40) > physical_memory():
+    if 8 * 12 * members * (years or have) * (record.values.shape[2] + 40) > usable_memory():
         return f"{members:,} members of {years or have:,} years would not fit in this machine's memory"
     return None
 

@@ -3,8 +3,9 @@
 import json
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +13,9 @@ from forebay._case.functions import PlatypusModel, PythonModel
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._models.model import Model, no_scenarios
-from forebay._models.user_code import ModelError, describe_error, fingerprint, load
+from forebay._models.user_code import describe_error, fingerprint, load
+from forebay.hpc._guard import EvaluationError
+from forebay.hpc._hosted import Hosted, HostError
 from forebay.hpc._runfile import Tree
 from forebay.moea import from_platypus
 from forebay.moea._platypus_problem import PlatypusFunction
@@ -26,7 +29,7 @@ def _call(reference: str, function: Callable[[np.ndarray], Any], argument: np.nd
         return function(argument.copy())
     except (Exception, SystemExit) as error:
         point = f" (at x = {np.array2string(argument, separator=', ', threshold=12)})" if argument.ndim == 1 else ""
-        raise ModelError(describe_error(reference, error) + point.replace("\n", "")) from error
+        raise EvaluationError(describe_error(reference, error) + point.replace("\n", "")) from error
 
 
 class _Evaluation:
@@ -38,6 +41,29 @@ class _Evaluation:
     def __reduce__(self) -> tuple[type, tuple[Any]]:
         return type(self), (self._table,)
 
+    def loaded(self) -> Callable[[np.ndarray], np.ndarray]:
+        raise NotImplementedError
+
+    def within_time_limit(self) -> Callable[[np.ndarray], np.ndarray]:
+        seconds = self._table.timeout_seconds
+        return self.loaded() if seconds is None else _Timed(Hosted(self.loaded), seconds)
+
+
+@dataclass(frozen=True)
+class _Timed:
+    """Compiled code cannot be interrupted, so it runs in a process that can be ended."""
+
+    host: Hosted
+    seconds: float  # for each point
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        try:
+            return self.host(points, self.seconds * len(points))
+        except (TimeoutError, HostError) as error:
+            raise EvaluationError(
+                f"the model {'' if isinstance(error, TimeoutError) else 'crashed: '}{error}"
+            ) from None
+
 
 class _FunctionEvaluation(_Evaluation):
     @cached_property
@@ -45,6 +71,10 @@ class _FunctionEvaluation(_Evaluation):
         if not callable(function := load(self._table.function)):
             raise InputError(f"{self._table.function}: is not a function")
         return function
+
+    def loaded(self) -> Self:
+        _ = self.function
+        return self
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         table = self._table
@@ -89,12 +119,20 @@ class _PlatypusEvaluation(_Evaluation):
         except Exception as error:
             raise InputError(describe_error(reference, error)) from error
 
+    def loaded(self) -> Self:
+        _ = self.converted
+        return self
+
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return _call(self._table.problem, self.converted.evaluate, points)
 
 
 class _UserModel(Model):
     """The code itself is not stored, so a run needs it again to resume or evaluate."""
+
+    @property
+    def pointwise(self) -> bool:
+        return not getattr(self.case.model, "batch", False)
 
     def _note_changes(self, reference: str) -> None:
         self._fingerprint = fingerprint(reference)
@@ -106,15 +144,14 @@ class _UserModel(Model):
 
 
 class PythonFunction(_UserModel):
-    changeable_on_evaluation = ("model.function",)
+    changeable_on_evaluation = ("model.function", "model.timeout_seconds")
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
         table = self.case.model
         assert isinstance(table, PythonModel)
         if scenarios is not None:
             raise no_scenarios(self.case)
-        evaluation = _FunctionEvaluation(table)
-        _ = evaluation.function  # loaded now, so that `check` finds its faults
+        evaluation = _FunctionEvaluation(table).loaded().within_time_limit()  # now, so that `check` finds its faults
         self._note_changes(table.function)
         given = {"lower": table.lower, "upper": table.upper}
         lower, upper = ((self._stored or given)[key] for key in given)
@@ -126,7 +163,7 @@ class PythonFunction(_UserModel):
 
 
 class PlatypusProblem(_UserModel):
-    changeable_on_evaluation = ("model.problem", "model.arguments")
+    changeable_on_evaluation = ("model.problem", "model.arguments", "model.timeout_seconds")
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
         table = self.case.model
@@ -138,7 +175,9 @@ class PlatypusProblem(_UserModel):
         self._note_changes(table.problem)
         if self._stored and not np.array_equal(self._stored["lower"], problem.lower):
             raise self.case._error("model.problem", "its variables are not those of the run")
-        return Problem(problem.lower, problem.upper, problem.objectives, self._evaluation, problem.constraints)
+        return Problem(
+            problem.lower, problem.upper, problem.objectives, self._evaluation.within_time_limit(), problem.constraints
+        )
 
     def _outputs(self, point: np.ndarray) -> dict[str, Any]:
         function = self._evaluation.converted.evaluate

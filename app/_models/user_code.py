@@ -14,10 +14,6 @@ from forebay._errors import InputError, suggest
 from forebay._files.text import require_file
 
 
-class ModelError(RuntimeError):
-    """The user's model raised an error."""
-
-
 def source_file(reference: str) -> Path | None:
     place = reference.rpartition(":")[0]
     return Path(place) if place.endswith(".py") else None

@@ -19,7 +19,8 @@ from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers import Problem
 from forebay.policies._well_policy import WellPolicy
-from forebay.solvers._tracer import LEAST_OPENING, Controller, TracerSimulator, Trajectories, following
+from forebay.solvers._reservoir import LEAST_OPENING
+from forebay.solvers._tracer import Controller, TracerSimulator, Trajectories, following
 
 _log = logging.getLogger("forebay")
 
@@ -33,6 +34,17 @@ class _MeanRecovery:
         fields = range(self.simulator.field_count)
         recovery = [self.simulator.run(np.full(len(points), field), control).total_recovery for field in fields]
         return np.mean(recovery, axis=0)[:, None]
+
+
+@dataclass(frozen=True)
+class OwnFieldRecovery:
+    """Each point is a schedule and then the number of the field to flood."""
+
+    simulator: TracerSimulator
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        schedules = points[:, :-1].reshape(len(points), self.simulator.reservoir.control_steps, -1)
+        return self.simulator.run(points[:, -1], following(schedules)).total_recovery[:, None]
 
 
 class WellControl(Model):
@@ -147,14 +159,15 @@ class WellControl(Model):
         summary = {"recovery": recovery, "equal_openings_recovery": baseline, "gain": recovery / baseline - 1}
         return {"summary": summary, "results": rows}
 
-    def schedule_problem(self, fields: np.ndarray) -> Problem:
+    def schedule_problem(self, simulator: TracerSimulator) -> Problem:
         """Mean recovery from the fields under one open-loop schedule [step, well], laid out flat."""
         upper = self.flood.reservoir.equal_openings().ravel()
-        simulator = self.flood.simulator(fields, self.flood.model.fidelity)
         return Problem(LEAST_OPENING * upper, upper, {"recovery": "max"}, _MeanRecovery(simulator))
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
-        return self.schedule_problem(self.given_or_training_fields(scenarios))
+        return self.schedule_problem(
+            self.flood.simulator(self.given_or_training_fields(scenarios), self.flood.model.fidelity)
+        )
 
 
 def _rows(outcomes: Sequence[Trajectories]) -> Iterator[dict[str, Any]]:

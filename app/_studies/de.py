@@ -1,20 +1,21 @@
 """Differential evolution: on any model with one objective, and on each field of a well-control model."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 
 import numpy as np
 
 from forebay._case.methods import DeMethod
 from forebay._models.model import Model
-from forebay._models.well_control import WellControl
+from forebay._models.well_control import OwnFieldRecovery, WellControl
 from forebay._studies.study import Progress, best_entry, front_results
 from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._guard import Guard
+from forebay.hpc._journal import Journal
 from forebay.hpc._runfile import Tree
 from forebay.optimizers import DifferentialEvolution
 
 
-def plan_de(model: Model, method: DeMethod) -> Tree:
-    """Checks that the method can run, and says what it would do."""
+def plan_de(model: Model, method: DeMethod, resuming: bool) -> Tree:
     if not isinstance(model, WellControl):
         if (count := len(model.problem.objectives)) != 1:
             raise model.case._error("method.kind", f'de takes one objective and the model has {count}; use "moea"')
@@ -24,7 +25,6 @@ def plan_de(model: Model, method: DeMethod) -> Tree:
         raise model.case._error("method.fields", "the case has no evaluation fields; give model.evaluation_fields")
     if method.evaluations < fields:
         raise model.case._error("method.evaluations", f"is shared by {fields} fields, so must be at least {fields}")
-    model.flood.require_memory(fields, [model.flood.model.fidelity])
     return {
         "searches": fields,
         "variables": len(model.variable_names),
@@ -38,17 +38,18 @@ class DeStudy:
     Those searches advance side by side, so that a stopped run has a schedule for every field.
     """
 
-    def __init__(self, model: Model, method: DeMethod, saved: Tree) -> None:
+    def __init__(self, model: Model, method: DeMethod, saved: Tree, journal: Journal) -> None:
         self._model, self._budget, self._summary = model, method.evaluations, {}
         if isinstance(model, WellControl):
-            problems = [model.schedule_problem(field[None]) for field in model.optimised_fields]
-            equal_openings = np.mean([problem.evaluate(problem.upper[None]) for problem in problems])
-            self._summary = {"equal_openings_recovery": float(equal_openings)}
+            simulator = model.flood.simulator(model.optimised_fields, model.flood.model.fidelity)
+            problem, searches = model.schedule_problem(simulator), simulator.field_count
+            guard = Guard(OwnFieldRecovery(simulator), list(problem.objectives), simulator.solves_per_step)
+            self._summary = {"equal_openings_recovery": float(problem.evaluate(problem.upper[None])[0, 0])}
         else:
-            problems = [model.problem]
-        (self._objective,) = problems[0].objectives
-        self._shares = [len(range(number, method.evaluations, len(problems))) for number in range(len(problems))]
-        self._evaluators = [Evaluator(model.world, problem.evaluate) for problem in problems]
+            problem, searches, guard = model.problem, 1, model.guard
+        (self._objective,) = problem.objectives
+        self._shares = [len(range(number, method.evaluations, searches)) for number in range(searches)]
+        self._evaluator = Evaluator(model.world, guard, journal)
         self._optimisers = [
             DifferentialEvolution(
                 problem,
@@ -57,7 +58,7 @@ class DeStudy:
                 mutation=method.mutation,
                 seed=[model.case.run.seed, number],
             )
-            for number, problem in enumerate(problems)
+            for number in range(searches)
         ]
         for optimiser, state in zip(self._optimisers, saved.get("checkpoint", {}).values(), strict=False):
             optimiser.restore(state)
@@ -68,18 +69,25 @@ class DeStudy:
         return all(one.evaluations >= share for one, share in zip(self._optimisers, self._shares, strict=True))
 
     def running(self) -> AbstractContextManager[None]:
-        return nullcontext()
+        return self._evaluator.running()
 
     def step(self) -> None:
-        for optimiser, evaluator, share in zip(self._optimisers, self._evaluators, self._shares, strict=True):
-            if optimiser.evaluations < share:
-                optimiser.tell(evaluator(optimiser.ask(share - optimiser.evaluations)))
+        asked = [
+            one.ask(max(0, share - one.evaluations)) for one, share in zip(self._optimisers, self._shares, strict=True)
+        ]
+        points, counts = np.concatenate(asked), list(map(len, asked))
+        if isinstance(self._model, WellControl):
+            points = np.column_stack([points, np.repeat(np.arange(len(asked)), counts)])
+        results = np.split(self._evaluator(points), np.cumsum(counts)[:-1])
+        for optimiser, own in zip(self._optimisers, results, strict=True):
+            if len(own):
+                optimiser.tell(own)
         self._history["evaluations"].append(self._evaluations())
         self._history["best"].append(np.mean([optimiser.best[1][0] for optimiser in self._optimisers]))
 
     def progress(self) -> Progress:
-        text = f"{self._evaluations():,} evaluations, {self._objective} {self._history['best'][-1]:.4g}"
-        return Progress(self._evaluations() / self._budget, text)
+        best = "".join(f", {self._objective} {value:.4g}" for value in self._history["best"][-1:])
+        return Progress(self._evaluations() / self._budget, f"{self._evaluations():,} evaluations{best}")
 
     def snapshot(self) -> Tree:
         return {

@@ -14,12 +14,14 @@ from forebay._models.model import Model
 from forebay._studies.stored import StoredRun
 from forebay._studies.study import Progress, front_results
 from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._journal import Journal
 from forebay.hpc._runfile import Tree
 from forebay.moea._archive import Archive
 from forebay.moea._controller import IslandSearch
-from forebay.moea._master import Settings, form_teams
+from forebay.moea._master import Settings
 from forebay.moea._record import Record
 from forebay.moea._solutions import Layout
+from forebay.moea._teams import form_teams
 
 if TYPE_CHECKING:
     from forebay.moea._platypus_search import PlatypusSearch
@@ -54,7 +56,6 @@ def _warm_start(model: Model, method: MoeaMethod) -> np.ndarray:
 
 
 def plan_front(model: Model, method: MoeaMethod | PlatypusMethod, resuming: bool) -> Tree:
-    """Checks that the method can run, and says what it would do."""
     epsilons = _epsilons(model, method)
     plan = {"evaluations_per_seed": method.evaluations, "seeds": method.seeds, "epsilons": list(epsilons)}
     if isinstance(method, PlatypusMethod):
@@ -68,15 +69,14 @@ def plan_front(model: Model, method: MoeaMethod | PlatypusMethod, resuming: bool
 
 
 class FrontStudy:
-    def __init__(self, model: Model, method: MoeaMethod | PlatypusMethod, saved: Tree) -> None:
-        self._model, self._method, self._epsilons = model, method, _epsilons(model, method)
+    def __init__(self, model: Model, method: MoeaMethod | PlatypusMethod, saved: Tree, journal: Journal) -> None:
+        self._model, self._method, self._journal, self._epsilons = model, method, journal, _epsilons(model, method)
         self._layout = Layout.of(model.problem)
         checkpoint, archives = saved.get("checkpoint", {}), saved.get("archives", {})
         self._warm_start = checkpoint.get("warm_start")
         if self._warm_start is None:
             self._warm_start = _warm_start(model, method) if isinstance(method, MoeaMethod) else np.empty(0)
         self._searches: dict[int, IslandSearch | PlatypusSearch] = {}
-        self._evaluator = Evaluator(model.world, model.problem.evaluate) if isinstance(method, PlatypusMethod) else None
         for seed in range(model.case.run.seed, model.case.run.seed + method.seeds):
             record = Record(archives.get(f"seed_{seed}", {}), method.snapshot_interval)
             self._searches[seed] = self._search(seed, record, checkpoint.get(f"seed_{seed}", {}))
@@ -101,8 +101,6 @@ class FrontStudy:
             self._model.compile()
         with self._session:
             yield
-        if self.finished and not any(len(search.rows()) for search in self._searches.values()):
-            _log.warning("No evaluation gave finite results, so there is no front.")
 
     def step(self) -> None:
         if self._seed is None or self._searches[self._seed].finished:
@@ -113,8 +111,7 @@ class FrontStudy:
         self._searches[self._seed].step()
 
     def progress(self) -> Progress:
-        assert self._seed is not None
-        sizes = self._searches[self._seed].record.figures.get("archive_size")
+        sizes = self._seed is not None and self._searches[self._seed].record.figures.get("archive_size")
         archive = f", {sizes[-1]} in the archive" if sizes else ""
         seed = f", seed {self._seed}" if len(self._searches) > 1 else ""
         fraction = min(self._evaluations() / (self._method.evaluations * len(self._searches)), 1.0)
@@ -147,14 +144,13 @@ class FrontStudy:
             settings = Settings(
                 self._epsilons, method.islands, method.population, method.batch, method.snapshot_interval
             )
-            return IslandSearch(
-                model.problem, model.world, settings, method.evaluations, seed, self._warm_start, record, saved
-            )
+            parts = model.problem, model.guard, model.world, self._journal
+            return IslandSearch(*parts, settings, method.evaluations, seed, self._warm_start, record, saved)
         from forebay.moea._platypus_search import PlatypusSearch
 
-        assert self._evaluator is not None
+        evaluator = Evaluator(model.world, model.guard, self._journal)
         algorithm = method.algorithm, method.options, self._epsilons
-        return PlatypusSearch(model.problem, self._evaluator, *algorithm, method.evaluations, seed, record, saved)
+        return PlatypusSearch(model.problem, evaluator, *algorithm, method.evaluations, seed, record, saved)
 
     def _evaluations(self) -> int:
         return sum(search.evaluations for search in self._searches.values())

@@ -2,13 +2,16 @@
 
 import platform
 import time
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from importlib.metadata import PackageNotFoundError, version
 from threading import Event
 
-from forebay._studies.study import Progress, Study
+from forebay._models.model import Model
+from forebay._studies.study import OnProgress, Study
+from forebay.hpc._guard import describe
+from forebay.hpc._journal import Journal, TooManyFailures
 from forebay.hpc._runfile import RunFileWriter, Tree
+from forebay.hpc._signals import Interrupted
 
 _RECORDED_PACKAGES = (
     "forebay",
@@ -24,7 +27,7 @@ _RECORDED_PACKAGES = (
 )
 
 
-def versions() -> dict[str, str]:
+def _versions() -> dict[str, str]:
     found = {"python": platform.python_version()}
     for package in _RECORDED_PACKAGES:
         with suppress(PackageNotFoundError):
@@ -32,42 +35,75 @@ def versions() -> dict[str, str]:
     return found
 
 
-def drive(
-    study: Study,
-    writer: RunFileWriter,
-    header: Tree,
-    clock_start: float,
-    checkpoint_seconds: float,
-    stop: Event,
-    on_progress: Callable[[Progress], None],
-) -> Tree:
-    """Runs the study until it finishes or is asked to stop, and returns what was last saved."""
+class Loop:
+    def __init__(
+        self, model: Model, study: Study, journal: Journal, writer: RunFileWriter, stop: Event, clock_start: float
+    ) -> None:
+        self._study, self._journal, self._writer, self._stop = study, journal, writer, stop
+        self._clock_start, self._interval = clock_start, model.case.run.checkpoint_seconds
+        self._header = {
+            "case": model.case.model_dump_json(),
+            "method": model.case.method.kind,
+            "seed": model.case.run.seed,
+            "ranks": model.world.size,
+            "labels": model.labels,
+            "versions": _versions(),
+            "inputs": model.inputs(),
+        }
+        journal.pause = self._pause
 
-    def save(state: str) -> Tree:
-        tree = {"state": state, "seconds": time.monotonic() - clock_start, **header, **study.snapshot()}
-        writer.save(tree)
-        return tree
+    def drive(self, saving_seconds: float, on_progress: OnProgress) -> Tree:
+        """Runs the study until it finishes or is asked to stop, and returns what was last saved."""
+        study, self._saving_seconds = self._study, saving_seconds
+        self._save("running")
+        self._due = 0.0  # the first step is saved at once, so that there is a result to look at
+        too_many = None
+        with ExitStack() as resources:
+            try:
+                if not (study.finished or self._stop.is_set()):
+                    resources.enter_context(study.running())
+                    too_many = self._step_to_the_end(on_progress)
+                    if not study.finished:
+                        self._save("running")  # a job near its time limit may not live to wind down
+            except BaseException as error:
+                # The study may be halfway through a step, so the last checkpoint stands.
+                ending = {"state": "stopped"} if self._stop.is_set() else {"state": "failed", "error": describe(error)}
+                with suppress(OSError):
+                    self._writer.save(self._saved | ending)
+                raise
+        if too_many is None:
+            return self._save("finished" if study.finished else "stopped")
+        self._writer.save(self._tree("failed") | {"error": str(too_many)})
+        raise too_many
 
-    saved = save("running")
-    with ExitStack() as resources:
+    def _step_to_the_end(self, on_progress: OnProgress) -> TooManyFailures | None:
         try:
-            if not (study.finished or stop.is_set()):
-                resources.enter_context(study.running())
-            due = 0.0  # the first step is saved at once, so that there is a result to look at
-            while not (study.finished or stop.is_set()):
-                study.step()
-                on_progress(study.progress())
-                # Also before winding down, which a job near its time limit may not live to finish.
-                if time.monotonic() >= due or stop.is_set():
-                    saved, due = save("running"), time.monotonic() + checkpoint_seconds
-        except BaseException as error:
-            # The study may be halfway through a step, so the last checkpoint stands.
-            ending = {"state": "stopped"} if stop.is_set() else {"state": "failed", "error": _describe(error)}
-            with suppress(OSError):
-                writer.save(saved | ending)
-            raise
-    return save("finished" if study.finished else "stopped")
+            while not self._study.finished:
+                self._study.step()
+                on_progress(self._study.progress())
+                self._pause()
+            self._journal.check(final=True)
+        except TooManyFailures as error:
+            return error
+        except Interrupted:
+            pass
+        return None
 
+    def _pause(self) -> None:
+        if self._stop.is_set():
+            raise Interrupted
+        if time.monotonic() >= self._due:
+            self._save("running")
 
-def _describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}".encode(errors="replace").decode().replace("\0", "")
+    def _tree(self, state: str) -> Tree:
+        times = {"seconds": time.monotonic() - self._clock_start, "saving_seconds": self._saving_seconds}
+        progress = 1.0 if self._study.finished else self._study.progress().fraction
+        work = self._study.snapshot() | self._journal.snapshot()
+        return {"state": state, "progress": progress, **times, **self._header, **work}
+
+    def _save(self, state: str) -> Tree:
+        start, tree = time.monotonic(), self._tree(state)
+        self._writer.save(tree)
+        self._saved, self._due = tree, time.monotonic() + self._interval
+        self._saving_seconds += time.monotonic() - start
+        return tree

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,15 @@ class StoredRun:
                 raise InputError(f"{self.path}: has no id {number}; its ids run from 0 to {count - 1}")
         return np.array(wanted or range(count))
 
+    def same_inputs(self, other: "StoredRun") -> bool:
+        return _equal(self.tree["inputs"], other.tree["inputs"])
+
     def lacks(self, what: str) -> InputError:
         case = self.case
         return InputError(f"{self.path}: a {case.method.kind} run of a {case.model.kind} model has no {what}")
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(_equal(one[key], other[key]) for key in one)
+    return np.asarray(one).tobytes() == np.asarray(other).tobytes()

@@ -1,6 +1,7 @@
 """What the run loop needs from a model joined to a method."""
 
 import json
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Protocol
@@ -17,8 +18,11 @@ class Progress:
     text: str
 
 
+OnProgress = Callable[[Progress], None]
+
+
 class Study(Protocol):
-    """Each is made from a model and a run file's tree, which is empty for a new run."""
+    """Each is made from a model, a run file's tree, which is empty for a new run, and a journal."""
 
     @property
     def finished(self) -> bool: ...
@@ -27,7 +31,7 @@ class Study(Protocol):
         """Holds whatever `step` needs, such as Ray. Leaving it brings in any work that is still out."""
 
     def step(self) -> None:
-        """Does a short piece of work, after which a snapshot can be resumed."""
+        """Does a short piece of work, after which a snapshot can be resumed; so can one taken in a pause."""
 
     def progress(self) -> Progress: ...
 

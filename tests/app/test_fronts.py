@@ -77,7 +77,8 @@ def test_a_stopped_search_resumes_to_the_unbroken_front_without_repeating_work(t
     )
     case = curve_case(tmp_path, stopping, **method, evaluations=2000)
     assert forebay.run(case, tmp_path / "broken.h5")["state"] == "stopped"
-    assert forebay.resume(tmp_path / "broken.h5")["evaluations"] == len(calls(tmp_path)[0])
+    spared = forebay.resume(tmp_path / "broken.h5")["evaluations"] - len(calls(tmp_path)[0])
+    assert 0 <= spared < 5  # a result that was saved also serves the point's twins in the same batch
     forebay.run(case, tmp_path / "whole.h5")
     assert forebay.export(tmp_path / "broken.h5", "front") == forebay.export(tmp_path / "whole.h5", "front")
 
@@ -260,7 +261,9 @@ def test_ranks_share_a_search_and_spend_exactly_its_budget(tmp_path, ranks, meth
 @needs_mpi
 @slow
 @pytest.mark.parametrize(("ranks", "islands", "culprit"), [(2, 1, 0), (2, 1, 1), (5, 2, 3), (5, 2, 4)])
-def test_an_error_on_any_rank_ends_the_job_with_its_cause_and_a_run_that_resumes(tmp_path, ranks, islands, culprit):
+def test_where_no_failure_is_allowed_one_on_any_rank_ends_the_job_with_its_cause_and_a_run_that_resumes(
+    tmp_path, ranks, islands, culprit
+):
     code = f"""
         import os
         class Awkward(Exception):
@@ -270,8 +273,9 @@ def test_an_error_on_any_rank_ends_the_job_with_its_cause_and_a_run_that_resumes
                 raise Awkward(1, 2)
             return x[0], 1 - x[0], 0.0
     """
-    done = cli("run", curve_case(tmp_path, code, islands=islands), "-o", tmp_path / "run.h5", ranks=ranks, status=1)
-    assert done.stderr.count("model.py, line 7: Awkward: the real cause") == 1
+    case = curve_case(tmp_path, code, islands=islands)
+    done = cli("run", case, "--set", "run.max_failed_share=0", "-o", tmp_path / "run.h5", ranks=ranks, status=1)
+    assert done.stderr.splitlines()[-1].count("model.py, line 7: Awkward: the real cause") == 1
     assert "the real cause" in forebay.status(tmp_path / "run.h5")["error"]
     (tmp_path / "model.py").write_text(CURVE)
     assert forebay.resume(tmp_path / "run.h5")["evaluations"] == 3000
@@ -284,10 +288,10 @@ def test_an_error_ends_the_job_even_while_another_rank_is_stuck(tmp_path):
         import os, time
         def evaluate(x):
             time.sleep(0.3 if os.environ["PMI_RANK"] == "0" else 9999)
-            raise ValueError("the real cause")
+            return "the real cause"
     """
     done = cli("run", curve_case(tmp_path, code), "-o", tmp_path / "run.h5", "--ranks", 2, status=1)
-    assert "ValueError: the real cause" in done.stderr and forebay.status(tmp_path / "run.h5")["state"] == "failed"
+    assert "the real cause" in done.stderr and forebay.status(tmp_path / "run.h5")["state"] == "failed"
 
 
 @needs_mpi

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
-from forebay.hpc._runfile import RunFileError, RunFileWriter, has_writer, read_run_file
+from forebay.hpc._lease import current_writer
+from forebay.hpc._runfile import RunFileError, RunFileWriter, read_run_file
 
 leaves = st.one_of(
     st.integers(-(2**62), 2**62),
@@ -37,10 +38,10 @@ def test_a_second_writer_is_refused_until_the_first_is_done(tmp_path):
     path, link = tmp_path / "run.h5", tmp_path / "link.h5"
     link.symlink_to(path)
     with RunFileWriter(path):
-        assert has_writer(path)
+        assert current_writer(path)
         with pytest.raises(RunFileError, match="another process"):
             save(link, {})
-    assert not has_writer(path)
+    assert not current_writer(path)
     save(link, {"n": 1})
     assert read_run_file(path)["n"] == 1
 

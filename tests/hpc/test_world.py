@@ -7,7 +7,7 @@ PRELUDE = """
 import numpy as np
 from mpi4py import MPI
 from forebay.hpc import _world
-from forebay.hpc._evaluator import Evaluator
+from forebay.hpc._evaluator import evaluate_once
 
 _world._SECONDS_TO_AGREE_ON_FAILURE = 1
 RANK = MPI.COMM_WORLD.rank
@@ -44,12 +44,12 @@ def run(tmp_path, task):
 
 
 def test_points_are_shared_among_all_ranks_and_come_back_in_order(tmp_path):
-    done = run(tmp_path, "[Evaluator(world, with_rank)(np.arange(n)).T.tolist() for n in (5, 1)]")
+    done = run(tmp_path, "[evaluate_once(world, with_rank, np.arange(n)).T.tolist() for n in (5, 1)]")
     assert done.stdout.splitlines() == ["[[[0, 1, 2, 3, 4], [0, 0, 1, 1, 2]], [[0], [0]]]"] * 3, done.stderr
 
 
 def test_every_rank_learns_the_real_cause_of_a_workers_error(tmp_path):
-    done = run(tmp_path, "Evaluator(world, fail_on_a_worker)(np.arange(6))")
+    done = run(tmp_path, "evaluate_once(world, fail_on_a_worker, np.arange(6))")
     assert done.stdout.splitlines() == ["Stubborn: the real cause"] * 3, done.stderr
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forebay.moea import Island, from_platypus
-from forebay.moea._master import form_teams
+from forebay.moea._teams import form_teams
 from forebay.optimizers import Problem
 
 

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import full_grid, make_reservoir, make_simulator
+from support import full_grid, make_reservoir, make_simulator, wait_for
 
 import forebay
 from forebay._studies.ppo import learner_settings
-from forebay.hpc._ray import local_ray
+from forebay.hpc._nodes import find_nodes
+from forebay.hpc._ray import private_ray
+from forebay.hpc._world import World
 from forebay.policies._advantages import advantages_and_targets
 from forebay.policies._ppo_settings import Iteration
 
@@ -31,13 +33,13 @@ def build():
     fields = np.exp(np.random.default_rng(0).normal(0, 2, (3, 8, 8)))
     simulators = {fidelity: make_simulator(reservoir, fields, fidelity) for fidelity in (0.5, 1.0)}
 
-    def algorithm(**changes):
+    def algorithm(env_runners=0, **changes):
         from forebay.policies._rllib_ppo import rllib_ppo
 
         case = forebay.load_case("channel", {f"method.{key}": value for key, value in changes.items()})
-        return rllib_ppo(simulators, learner_settings(case.method), seed=0)
+        return rllib_ppo(simulators, learner_settings(case.method), seed=0, runners=env_runners)
 
-    with local_ray(workers=2, shared_bytes=0):
+    with private_ray(World(), {find_nodes(World())[0]: 2}, shared_bytes=0):
         yield algorithm
 
 
@@ -107,5 +109,12 @@ def test_remote_runners_train_the_same_policy_across_levels_and_a_death(build):
         runners = remote.env_runner_group.foreach_env_runner(inspect, local_env_runner=False)
         assert [writeable for _, writeable in runners] == [False, False]  # views of shared memory, not copies
         os.kill(runners[0][0], signal.SIGKILL)
-        found += [iterate(remote, n, fidelity).sampled_recovery for n, fidelity in [(2, 1), (3, 0.5)]]
+        found.append(iterate(remote, 2, 1).sampled_recovery)
+        assert len(floods) == 1  # the dead runner's share
+
+        group = remote.env_runner_group
+        wait_for(lambda: remote.restore_env_runners(group) or len(group.healthy_worker_ids()) == 2)
+        found.append(iterate(remote, 3, 0.5).sampled_recovery)
+        replaced = group.foreach_env_runner(inspect, local_env_runner=False)
+        assert len(floods) == 1 and len(replaced) == 2 and runners[0] not in replaced
     assert found == pytest.approx(expected, abs=1e-6)

@@ -1,0 +1,64 @@
+"""The site profile: what a cluster needs in every job."""
+
+import os
+import shlex
+from importlib.metadata import PackageNotFoundError, version
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError, field_validator
+
+from forebay._case.diagnosis import diagnose
+from forebay._case.loading import parse_toml
+from forebay._case.table import File, Name, Paths, Table
+from forebay._errors import InputError
+from forebay._files.text import read_text
+
+_LARGEST_PROFILE = 2**20
+
+
+class Site(Table):
+    partition: Name | None = None
+    account: Name | None = None
+    qos: Name | None = None
+    options: tuple[Annotated[str, Field(pattern="^-")], ...] = ()
+    modules: tuple[Name, ...] = ()
+    setup: tuple[str, ...] = ()
+    launcher: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
+    python: Name | None = None
+    stop_seconds: Annotated[int, Field(ge=5, le=65_535)] | None = None
+    template: File | None = None
+
+    @field_validator("launcher", mode="before")
+    @classmethod
+    def _split_words(cls, given: Any) -> Any:
+        return shlex.split(given) if isinstance(given, str) else given
+
+    @property
+    def sbatch_options(self) -> list[str]:
+        named = {"partition": self.partition, "account": self.account, "qos": self.qos}
+        return [*(f"--{name}={value}" for name, value in named.items() if value), *self.options]
+
+    @property
+    def mpi_launcher(self) -> tuple[str, ...]:
+        if self.launcher:
+            return self.launcher
+        try:
+            version("mpich")
+        except PackageNotFoundError:
+            return "srun", "--kill-on-bad-exit=1"
+        return "srun", "--kill-on-bad-exit=1", "--mpi=pmi2"
+
+
+def load_site(profile: str | PathLike[str] | None) -> Site:
+    """The one given; else the one in FOREBAY_SITE; else the user's own, if there is one."""
+    usual = Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "forebay", "site.toml")
+    if not (name := profile or os.environ.get("FOREBAY_SITE") or (usual.exists() and usual)):
+        return Site()
+    path = Path(name)
+    text = read_text(path, _LARGEST_PROFILE)
+    try:
+        return Site.model_validate(parse_toml(text, str(path)), context=Paths(path.parent))
+    except ValidationError as error:
+        raise InputError(diagnose(error, str(path), text, (), Site)) from None

@@ -1,0 +1,99 @@
+"""One pressure solve on a square or cubic grid of lognormal permeability, to a relative residual of 1e-12.
+
+Each is a process of its own. Time covers assembly, set-up and the solve; memory is the largest rank's peak.
+"""
+
+import argparse
+import json
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from reporting import cluster_options, column, keep, launch, panels, shown
+
+# isort: split
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from forebay.solvers._grid import Grid
+from forebay.solvers._pressure import PressureSettings, PressureSolver
+
+LARGEST_DIRECT = {2: 2.1e6, 3: 1.1e5}  # beyond these, SciPy's takes many minutes and GB
+
+
+class PyAmg:
+    def factor(self, matrix: Any) -> None:
+        import pyamg
+
+        self._levels = pyamg.ruge_stuben_solver(matrix)
+
+    def solve(self, sources: np.ndarray) -> np.ndarray:
+        return self._levels.solve(sources[0], tol=1e-12, accel="cg", maxiter=2000)[None]
+
+
+def solve_once(solver_name: str, cells: float, dimensions: int) -> None:
+    from mpi4py import MPI
+
+    __import__({"PETSc": "forebay.solvers._petsc", "PyAMG": "pyamg", "SciPy": "scipy"}[solver_name])
+    comm, shape = MPI.COMM_WORLD, (round(cells ** (1 / dimensions)),) * dimensions
+    logs = gaussian_filter(np.random.default_rng(0).standard_normal(shape), 4)
+    grid = Grid(np.ones(shape, dtype=bool), (1.0,) * dimensions)
+    faces, source = grid.transmissibility(np.exp(2 * logs / logs.std()).ravel()), np.zeros((1, grid.cell_count))
+    source[0, [0, -1]] = 1, -1
+    comm.Barrier()
+    start = time.perf_counter()
+    solver = PressureSolver(grid, PressureSettings("petsc" if solver_name == "PETSc" else "scipy"), comm)
+    if solver_name == "PyAMG":
+        solver._linear = PyAmg()
+    solver.factor(faces)
+    pressure = solver.solve(source)[0]
+    seconds = time.perf_counter() - start
+    peak = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, op=MPI.MAX)
+    if comm.rank == 0:
+        print(json.dumps({"cells": len(pressure), "seconds": seconds, "MB": peak, "drop": np.ptp(pressure)}))
+
+
+def measure(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    for dimensions in options.dimensions:
+        for cells in (1e6 * millions for millions in options.millions):
+            solvers = [*(("PETSc", ranks) for ranks in options.ranks), ("PyAMG", 1)]
+            solvers += [("SciPy", 1)] * (cells <= LARGEST_DIRECT[dimensions])
+            found: dict[tuple[str, int], list[dict[str, float]]] = {solver: [] for solver in solvers}
+            for done in range(options.rounds if cells == 1e6 else 1):
+                for name, ranks in solvers[: len(options.ranks)] if done else solvers:
+                    command = [*launch(options, ranks), __file__, "--one", name, str(cells), str(dimensions)]
+                    found[name, ranks].append(json.loads(subprocess.check_output(command)))
+            drops = [one["drop"] for runs in found.values() for one in runs]
+            assert np.ptp(drops) < 1e-6 * drops[0], f"the solvers disagree: {drops}"
+            for (name, ranks), runs in found.items():
+                medians = {key: float(np.median([one[key] for one in runs])) for key in ("seconds", "MB")}
+                yield {"dimensions": dimensions, "cells": runs[0]["cells"], "solver": name, "ranks": ranks, **medians}
+
+
+def main() -> None:
+    parser = cluster_options(__doc__)
+    parser.add_argument("--millions", nargs="+", type=float, default=[0.1, 0.3, 1, 2, 4], help="of cells")
+    parser.add_argument("--dimensions", nargs="+", type=int, choices=(2, 3), default=[2, 3])
+    parser.add_argument("--ranks", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--rounds", type=int, default=5, help="interleaved, of PETSc at a million cells")
+    options = parser.parse_args()
+    rows = shown(measure(options))
+    figure, axes = panels(2)
+    for dimensions, name, ranks in dict.fromkeys((row["dimensions"], row["solver"], row["ranks"]) for row in rows):
+        where = {"dimensions": dimensions, "solver": name, "ranks": ranks}
+        for panel, key in zip(axes, ("seconds", "MB"), strict=True):
+            style, label = "o-" if dimensions == 3 else "s--", f"{name}, {ranks} rank(s), {dimensions}D"
+            panel.loglog(column(rows, "cells", **where), column(rows, key, **where), style, label=label)
+            panel.set(xlabel="cells", ylabel={"seconds": "time, s", "MB": "peak memory of a rank, MB"}[key])
+    axes[0].legend(fontsize=7)
+    keep(options, "pressure_scaling", __doc__, {"measured": rows}, figure)
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--one"]:
+        solve_once(sys.argv[2], float(sys.argv[3]), int(sys.argv[4]))
+    else:
+        main()

@@ -1,0 +1,144 @@
+"""A function that lives in a process of its own, or on a group of MPI ranks, where it can be ended if it overruns."""
+
+import pickle
+import select
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Any
+
+from forebay.hpc._launch import environment_outside_job, mpiexec_command
+from forebay.hpc._machine import short_temporary_parent
+from forebay.hpc._post import portable, wait
+from forebay.hpc._processes import await_within, describe_ending, end_child, start_child
+from forebay.hpc._signals import STOP_SIGNALS
+
+_SECONDS_TO_START = 300
+_SERVE = "import sys; from forebay.hpc._hosted import serve; serve(sys.argv[1], int(sys.argv[2]))"
+
+
+class HostError(RuntimeError):
+    """The hosting process ended without an answer."""
+
+
+class Hosted:
+    """The host starts at the first call, and again after it has ended. `make` runs there and gives the function.
+
+    With several ranks, each makes the function and takes part in every call; the answer is the first one's.
+    """
+
+    def __init__(self, make: Callable[[], Callable[[Any], Any]], ranks: int = 1, interruptible: bool = True) -> None:
+        self._make, self._ranks, self._interruptible = make, ranks, interruptible
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        return type(self), (self._make, self._ranks, self._interruptible)
+
+    def __call__(self, argument: Any, seconds: float | None = None) -> Any:
+        if self._child is None:
+            self._start()
+        return self._exchange(argument, seconds)
+
+    def close(self) -> None:
+        if self._child is not None:
+            self._end()
+            self._child = None
+
+    def _start(self) -> None:
+        launcher = mpiexec_command(self._ranks) if self._ranks > 1 else []
+        try:
+            with (
+                tempfile.TemporaryDirectory(prefix="fb", dir=short_temporary_parent()) as private,
+                socket.socket(socket.AF_UNIX) as listener,
+            ):
+                listener.bind(address := str(Path(private, "socket")))
+                listener.listen()
+                command = [*launcher, sys.executable, "-P", "-c", _SERVE, address, str(self._ranks)]
+                self._child = start_child(command, environment_outside_job())
+                self._end = weakref.finalize(self, end_child, self._child)
+                self._await(listener, _SECONDS_TO_START)
+                self._connection = Connection(listener.accept()[0].detach())
+            self._exchange((sys.path, pickle.dumps(self._make)), _SECONDS_TO_START)
+        except BaseException:
+            self.close()
+            raise
+
+    def _exchange(self, message: Any, seconds: float | None) -> Any:
+        child = self._child
+        assert child is not None
+        try:
+            self._connection.send(message)
+            self._await(self._connection, seconds)
+            result, error = self._connection.recv()
+        except (EOFError, ConnectionError):
+            with suppress(subprocess.TimeoutExpired):
+                child.wait(1)
+            self.close()
+            raise HostError(f"its process {describe_ending(child.returncode)}") from None
+        except BaseException:
+            self.close()
+            raise
+        if error is not None:
+            raise error
+        return result
+
+    def _await(self, source: socket.socket | Connection, seconds: float | None) -> None:
+        poller = select.poll()
+        poller.register(source, select.POLLIN)
+
+        def ready(patience: float) -> bool:
+            assert self._child is not None
+            if not (heard := poller.poll(1000 * patience)) and self._child.poll() is not None:
+                raise HostError(f"its process {describe_ending(self._child.returncode)}")
+            return bool(heard)
+
+        await_within(ready, seconds, self._interruptible)
+
+
+def serve(address: str, ranks: int) -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)  # a scheduler signals every process; when to stop is for the parent
+    group = None
+    if ranks > 1:
+        from mpi4py import MPI
+
+        group = MPI.COMM_WORLD
+    connection = None
+    if group is None or group.rank == 0:
+        client = socket.socket(socket.AF_UNIX)
+        client.connect(address)
+        connection = Connection(client.detach())
+
+    def receive() -> Any:
+        message = None
+        if connection is not None:
+            with suppress(EOFError):
+                message = (connection.recv(),)
+        if group is not None:
+            wait(group.Ibarrier().Test)  # so that waiting ranks do not spin
+            message = group.bcast(message)
+        return message
+
+    function = None
+    while (message := receive()) is not None:
+        outcome: tuple[Any, BaseException | None] = None, None
+        try:
+            if function is None:
+                sys.path[:], make = message[0]
+                function = pickle.loads(make)()
+            else:
+                outcome = function(message[0]), None
+        except Exception as error:
+            if connection is None:
+                raise  # ends the whole group, whose first rank may be waiting on this one
+            outcome = None, portable(error)
+        sys.stdout.flush()
+        if connection is not None:
+            connection.send(outcome)

@@ -1,0 +1,3 @@
+"""Job scripts, and SLURM's queue. Knows no reservoirs."""
+
+__all__: list[str] = []

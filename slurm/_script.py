@@ -1,0 +1,85 @@
+"""Fills in a job script. Users' text is quoted for the shell unless the template says otherwise."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from math import ceil
+from pathlib import Path
+
+import jinja2
+from jinja2.sandbox import SandboxedEnvironment
+
+_TIME = re.compile(r"(?:(\d+)-)?(\d+)(?::(\d+))?(?::(\d+))?", re.ASCII)
+
+
+class ScriptError(ValueError):
+    """Something cannot go into a job script."""
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    nodes: int
+    tasks: int
+    time: str
+    stop_seconds: int  # before the time limit
+    options: Sequence[str]  # more for sbatch
+    modules: Sequence[str]
+    setup: Sequence[str]  # lines of shell
+    folder: Path
+    launcher: Sequence[str]
+    program: Sequence[str]
+    case: str | None  # as TOML; None to resume
+    settings: Sequence[str]
+    run_files: Sequence[Path]
+    seeds: Sequence[int]  # one for each run file of an array; otherwise empty
+    merged: Path | None
+    log: Path
+
+    @property
+    def log_pattern(self) -> str:
+        if "\\" in str(self.log):
+            raise ScriptError(f"{self.log}: SLURM cannot write a log whose path has a backslash")
+        log = Path(str(self.log).replace("%", "%%"))
+        return str(log.with_suffix(f".%a{log.suffix}") if self.seeds else log)
+
+
+def limit_seconds(time: str) -> int:
+    """SLURM's own forms, which it rounds up to minutes."""
+    if match := _TIME.fullmatch(time):
+        days, *parts = match.groups()
+        numbers = [int(part) for part in parts if part]
+        units = (3600, 60, 1) if days or len(numbers) == 3 else (60, 1)
+        if seconds := 86400 * int(days or 0) + sum(number * unit for number, unit in zip(numbers, units, strict=False)):
+            return 60 * ceil(seconds / 60)
+    raise ScriptError(f"time {time!r}: write minutes, hours:minutes:seconds or days-hours, as in 30, 4:00:00 or 2-12")
+
+
+class _Verbatim(str):
+    pass
+
+
+def _quoted(value: object) -> str:
+    if isinstance(value, _Verbatim):
+        return value
+    if isinstance(value, list | tuple):
+        return " ".join(map(_quoted, value))
+    # A line break would end an #SBATCH line, whatever the quotes, and what followed would run.
+    if re.search("[\0-\x1f\ud800-\udfff]", text := str(value)):
+        raise ScriptError(f"{text!r}: a job script cannot hold control characters, or names that are not UTF-8")
+    return shlex.quote(text)
+
+
+def render(job: Job, template: str | None = None) -> str:
+    environment = SandboxedEnvironment(
+        undefined=jinja2.StrictUndefined, finalize=_quoted, trim_blocks=True, keep_trailing_newline=True
+    )
+    environment.filters["verbatim"] = _Verbatim
+    text = template or (files("forebay.slurm") / "templates" / "job.sbatch").read_text(encoding="utf-8")
+    try:
+        return environment.from_string(text).render(job=job)
+    except jinja2.TemplateError as error:
+        line = f", line {error.lineno}" if isinstance(error, jinja2.TemplateSyntaxError) else ""
+        raise ScriptError(f"the job template{line}: {error}") from None
