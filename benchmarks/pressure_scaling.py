@@ -25,13 +25,16 @@ LARGEST_DIRECT = {2: 2.1e6, 3: 1.1e5}  # beyond these, SciPy's takes many minute
 
 
 class PyAmg:
+    def close(self) -> None:
+        del self._levels
+
     def factor(self, matrix: Any) -> None:
         import pyamg
 
-        self._levels = pyamg.ruge_stuben_solver(matrix)
+        self._levels = pyamg.ruge_stuben_solver(matrix, CF=("RS", {"second_pass": True}))  # its fastest set-up here
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
-        return self._levels.solve(sources[0], tol=1e-12, accel="cg", maxiter=2000)[None]
+        return self._levels.solve(sources[0], tol=1e-12, accel="cg", maxiter=100)[None]
 
 
 def solve_once(solver_name: str, cells: float, dimensions: int) -> None:
@@ -51,6 +54,7 @@ def solve_once(solver_name: str, cells: float, dimensions: int) -> None:
     solver.factor(faces)
     pressure = solver.solve(source)[0]
     seconds = time.perf_counter() - start
+    solver.close()
     peak = comm.allreduce(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, op=MPI.MAX)
     if comm.rank == 0:
         print(json.dumps({"cells": len(pressure), "seconds": seconds, "MB": peak, "drop": np.ptp(pressure)}))

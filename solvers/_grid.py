@@ -67,6 +67,8 @@ class Grid:
     @cached_property
     def regions(self) -> np.ndarray:
         """For each cell, the label of the connected region that holds it."""
+        if self.cell_count == self.active.size:
+            return np.zeros(self.cell_count, dtype=np.int32)
         cells, faces = np.nonzero(self.open_faces)
         links = coo_array(
             (np.ones(len(cells), dtype=bool), (cells, self.neighbours[cells, faces])),

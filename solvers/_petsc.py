@@ -1,6 +1,7 @@
 """PETSc as the linear solver: Cholesky for small grids, CG with algebraic multigrid for large ones."""
 
 import itertools
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -21,6 +22,7 @@ _REDUNDANT_CHOLESKY = (
     "-ksp_type preonly -pc_type redundant -redundant_pc_type cholesky -redundant_pc_factor_mat_ordering_type nd"
 )
 _MULTIGRID = "-ksp_type cg -pc_type gamg -pc_gamg_threshold 0.02"
+_OWN_OPTION = re.compile(r"forebay\d+_|no_signal_handler")
 _TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
 
@@ -47,7 +49,7 @@ class PetscSolver:
             self._case_options = _parse(options)
         # Options from PETSC_OPTIONS have no prefix. Reading each tells PETSc that it was used.
         general = PETSc.Options()
-        from_environment = {name: general.getString(name) for name in general.getAll() if "forebay" not in name}
+        from_environment = {name: general.getString(name) for name in general.getAll() if not _OWN_OPTION.match(name)}
         chosen = from_environment | self._case_options
         # A preconditioner chosen by the user may well be inexact, and then needs a Krylov method around it.
         if not direct or "pc_type" in chosen:
@@ -63,12 +65,12 @@ class PetscSolver:
         self._ksp.setOptionsPrefix(self._prefix)
         self._ksp.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
 
-    def factor(self, matrix: csr_array) -> None:
-        cells = matrix.shape[0]
+    def factor(self, rows: csr_array) -> None:
+        """Takes this rank's rows of the matrix."""
+        cells = rows.shape[1]
         self._edges = np.arange(self._comm.size + 1) * cells // self._comm.size
         self._own = slice(*self._edges[self._comm.rank : self._comm.rank + 2])
-        rows = matrix if self._comm.size == 1 else matrix[self._own]
-        csr = rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data
+        csr = rows.indptr.astype(PETSc.IntType, copy=False), rows.indices.astype(PETSc.IntType, copy=False), rows.data
         with self._translated_errors():
             if self._matrix is None:
                 sizes = (rows.shape[0], cells)

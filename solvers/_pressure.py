@@ -31,7 +31,7 @@ class PressureSettings:
 
 
 class _LinearSolver(Protocol):
-    def factor(self, matrix: csr_array) -> None: ...
+    def factor(self, rows: csr_array, /) -> None: ...
     def solve(self, sources: np.ndarray) -> np.ndarray: ...
     def close(self) -> None: ...
 
@@ -55,19 +55,21 @@ def suits_direct_solver(grid: Grid) -> bool:
 class PressureSolver:
     """Solves on one grid for any number of transmissibility fields, keeping what they have in common.
 
-    With a communicator, every rank makes the same calls and gets the whole solution.
+    With a communicator, every rank makes the same calls, assembles its own rows, and gets the whole solution.
     """
 
     def __init__(self, grid: Grid, settings: PressureSettings, comm: "Comm | None" = None) -> None:
-        self._grid = grid
-        columns = np.column_stack([grid.neighbours, np.arange(grid.cell_count, dtype=np.int32)])
-        stored = np.column_stack([grid.open_faces, np.ones(grid.cell_count, dtype=bool)])
-        # Holding each entry's place in the stencil table lets a new field be gathered straight into CSR.
-        self._pattern = csr_array(
-            (np.flatnonzero(stored), columns[stored], np.concatenate([[0], np.cumsum(stored.sum(axis=1))])),
-            shape=(grid.cell_count, grid.cell_count),
-        )
-        self._pattern.sort_indices()
+        self._grid, self._comm = grid, comm if settings.backend == "petsc" else None
+        rank, ranks = (self._comm.rank, self._comm.size) if self._comm else (0, 1)
+        self._own = own = slice(rank * grid.cell_count // ranks, (rank + 1) * grid.cell_count // ranks)
+        cells, faces = np.arange(own.start, own.stop, dtype=np.int32), grid.neighbours.shape[1]
+        # A stencil is a cell's faces and then the cell itself; in this order, its columns rise as CSR wants them to.
+        rising = np.array([*range(0, faces, 2), faces, *range(faces - 1, 0, -2)])
+        stored = np.column_stack([grid.open_faces[own], np.ones(len(cells), dtype=bool)])[:, rising]
+        self._entries = (np.arange(len(cells))[:, None] * (faces + 1) + rising)[stored]
+        self._columns = np.column_stack([grid.neighbours[own], cells]).ravel()[self._entries]
+        self._row_starts = np.concatenate([[0], np.cumsum(stored.sum(axis=1))]).astype(np.int32)
+        self._first_cells = np.unique(grid.regions, return_index=True)[1]
         self._linear: _LinearSolver
         if settings.backend == "petsc":
             from forebay.solvers._petsc import PetscSolver
@@ -92,15 +94,14 @@ class PressureSolver:
         """
         diagonal = transmissibility.sum(axis=1)
         anchor = np.zeros_like(diagonal) if anchor is None else anchor
-        first_cells = np.unique(self._grid.regions, return_index=True)[1]
-        datums = first_cells[np.bincount(self._grid.regions, weights=anchor) == 0]
+        datums = self._first_cells[np.bincount(self._grid.regions, weights=anchor) == 0]
         # Transmissibilities in SI are near 1e-12, below the size at which solvers suspect a zero pivot.
         self._scale = 1 / (diagonal.mean() or 1.0)
         diagonal = (diagonal + anchor) * self._scale
         diagonal[datums] += 1.0
-        stencil = np.column_stack([-self._scale * transmissibility, diagonal])
-        pattern = self._pattern
-        self._matrix = csr_array((stencil.ravel()[pattern.data], pattern.indices, pattern.indptr))
+        stencil = np.column_stack([-self._scale * transmissibility[self._own], diagonal[self._own]])
+        parts = stencil.ravel()[self._entries], self._columns, self._row_starts
+        self._matrix = csr_array(parts, shape=(len(stencil), len(diagonal)))
         self._linear.factor(self._matrix)
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
@@ -108,7 +109,9 @@ class PressureSolver:
         scaled = self._linear.solve(sources)
         # Options such as `-ksp_type preonly` make PETSc report success whatever the answer.
         for source, solution in zip(sources, scaled, strict=True):
-            residual, size = np.linalg.norm(self._matrix @ solution - source), np.linalg.norm(source)
+            misfit = self._matrix @ solution - source[self._own]
+            residual = np.sqrt(self._comm.allreduce(misfit @ misfit) if self._comm else misfit @ misfit)
+            size = np.linalg.norm(source)
             if not residual <= _LARGEST_RESIDUAL * size:
                 raise ConvergenceError(
                     f"the pressure solve did not converge: its relative residual is {residual / size:.1e}, "
