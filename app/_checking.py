@@ -16,7 +16,7 @@ from forebay.hpc._world import World
 from forebay.moea._projection import Timings, advise, master_seconds, project
 
 # As benchmarks/moea_projection.py measured them between two ranks of one machine.
-_MESSAGE_SECONDS, _DELAY_SECONDS = 2e-5, 6e-5
+_MESSAGE_SECONDS, _DELAY_SECONDS = 8e-5, 3e-4
 _SECONDS_OF_TRIALS, _MOST_TRIALS = 2.0, 50
 _MOST_RANKS = 1_000_000
 

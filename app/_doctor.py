@@ -21,7 +21,8 @@ if MPI.COMM_WORLD.rank == 0:
 _PETSC = """
 import numpy as np
 from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, PressureSolver, petsc_problem
+from forebay.solvers._linear import PressureSettings, petsc_problem
+from forebay.solvers._pressure import PressureSolver
 assert petsc_problem() is None, petsc_problem()
 from petsc4py import PETSc
 grid = Grid(np.ones((1, 3), dtype=bool), (1.0, 3.0))

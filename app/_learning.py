@@ -14,7 +14,7 @@ from forebay._studies.stored import StoredRun
 from forebay.hpc._world import World
 from forebay.policies._environments import WellControlEnv, WellControlVectorEnv
 from forebay.policies._well_policy import WellPolicy
-from forebay.solvers._tracer import TracerSimulator
+from forebay.solvers._well_simulator import WellSimulator
 
 
 def make_env(case: CaseSource, *, scenarios: ArraySource | None = None) -> WellControlEnv:
@@ -44,7 +44,7 @@ def load_policy(file: str | PathLike[str]) -> WellPolicy:
         raise InputError(f"{path}: not an exported well-control policy ({error})") from None
 
 
-def _simulator(source: CaseSource, scenarios: ArraySource | None) -> TracerSimulator:
+def _simulator(source: CaseSource, scenarios: ArraySource | None) -> WellSimulator:
     case = load_case(source)
     if case.model.kind != "well-control":
         raise case._error("model.kind", "only a well-control model has a Gymnasium environment")

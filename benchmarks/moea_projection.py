@@ -2,10 +2,12 @@
 
 The model takes a master's time and a message's, each measured alone beforehand. Nothing is fitted to the real runs,
 whose evaluations sleep. Their rate is taken over the middle three fifths, to leave out the start and the end.
+In some, the master also sleeps for each result, to test the model where a master cannot keep up.
 """
 
 import argparse
 import json
+import os
 import subprocess
 import sys
 import time
@@ -51,10 +53,14 @@ def time_messages() -> None:
         print(json.dumps({"message": message, "delay": max(0.0, np.mean(trips) / 2 - 2 * message)}))
 
 
-def compare(options: argparse.Namespace, timings: Timings) -> Iterator[dict[str, Any]]:
+def compare(options: argparse.Namespace, alone: Timings) -> Iterator[dict[str, Any]]:
     for ranks in options.ranks:
-        for milliseconds in options.milliseconds:
-            islands, seconds = 2 if ranks == 16 else 1, milliseconds / 1000
+        for milliseconds, master_milliseconds in options.milliseconds:
+            islands, seconds, start = 1 + (ranks == 16 and not master_milliseconds), milliseconds / 1000, time.time()
+            for _ in range(100):  # a sleep lasts longer than is asked for
+                time.sleep(master_milliseconds / 1000)
+            timings = replace(alone, master=alone.master + bool(master_milliseconds) * (time.time() - start) / 100)
+            os.environ["MASTER_SLEEP_SECONDS"] = str(master_milliseconds / 1000)
             expected = project(ranks, islands, replace(timings, evaluations=[seconds])).evaluations_per_second
             times = np.concatenate(sleep_times(options, ranks, islands, seconds, int(SECONDS_OF_RUNNING * expected)))
             middle = times[np.argsort(times[:, 1])][len(times) // 5 : -len(times) // 5]
@@ -64,6 +70,7 @@ def compare(options: argparse.Namespace, timings: Timings) -> Iterator[dict[str,
                 "ranks": ranks,
                 "islands": islands,
                 "evaluation_ms": milliseconds,
+                "master_sleep_ms": master_milliseconds,
                 "measured_a_second": float(measured),
                 "modelled_a_second": model.evaluations_per_second,
                 "modelled_busy_share": model.busy,
@@ -87,7 +94,13 @@ def projections(timings: Timings) -> Iterator[dict[str, Any]]:
 def main() -> None:
     parser = cluster_options(__doc__)
     parser.add_argument("--ranks", nargs="+", type=int, default=[8, 16, 32])
-    parser.add_argument("--milliseconds", nargs="+", type=float, default=[100, 20, 5], help="of a mean evaluation")
+    parser.add_argument(
+        "--milliseconds",
+        nargs="+",
+        type=lambda pair: tuple(map(float, pair.split(","))),
+        default=[(100, 0), (20, 0), (100, 6)],
+        help="pairs such as 100,6: a mean evaluation, and the master's sleep",
+    )
     options = parser.parse_args()
     messages = json.loads(subprocess.check_output([*launch(options, 2), __file__, "--messages"]))
     inputs = shown([{"master": master_seconds(VARIABLES, 3), "master_176": master_seconds(176, 3), **messages}])

@@ -1,4 +1,6 @@
-"""One pressure solve on a square or cubic grid of lognormal permeability, to a relative residual of 1e-12.
+"""One pressure solve on a square or cubic grid of lognormal permeability, to a relative residual of 1e-9.
+
+Forebay's own tolerance is 1e-12, which PyAMG's test of the true residual cannot reach on the larger grids.
 
 Each is a process of its own. Time covers assembly, set-up and the solve; memory is the largest rank's peak.
 """
@@ -19,7 +21,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, PressureSolver
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._pressure import PressureSolver
 
 LARGEST_DIRECT = {2: 2.1e6, 3: 1.1e5}  # beyond these, SciPy's takes many minutes and GB
 
@@ -34,7 +37,7 @@ class PyAmg:
         self._levels = pyamg.ruge_stuben_solver(matrix, CF=("RS", {"second_pass": True}))  # its fastest set-up here
 
     def solve(self, sources: np.ndarray) -> np.ndarray:
-        return self._levels.solve(sources[0], tol=1e-12, accel="cg", maxiter=100)[None]
+        return self._levels.solve(sources[0], tol=1e-9, accel="cg", maxiter=100)[None]
 
 
 def solve_once(solver_name: str, cells: float, dimensions: int) -> None:
@@ -48,7 +51,9 @@ def solve_once(solver_name: str, cells: float, dimensions: int) -> None:
     source[0, [0, -1]] = 1, -1
     comm.Barrier()
     start = time.perf_counter()
-    solver = PressureSolver(grid, PressureSettings("petsc" if solver_name == "PETSc" else "scipy"), comm)
+    solver = PressureSolver(
+        grid, PressureSettings("petsc" if solver_name == "PETSc" else "scipy", "-ksp_rtol 1e-9"), comm
+    )
     if solver_name == "PyAMG":
         solver._linear = PyAmg()
     solver.factor(faces)
@@ -71,7 +76,7 @@ def measure(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
                     command = [*launch(options, ranks), __file__, "--one", name, str(cells), str(dimensions)]
                     found[name, ranks].append(json.loads(subprocess.check_output(command)))
             drops = [one["drop"] for runs in found.values() for one in runs]
-            assert np.ptp(drops) < 1e-6 * drops[0], f"the solvers disagree: {drops}"
+            assert np.ptp(drops) < 1e-5 * drops[0], f"the solvers disagree: {drops}"
             for (name, ranks), runs in found.items():
                 medians = {key: float(np.median([one[key] for one in runs])) for key in ("seconds", "MB")}
                 yield {"dimensions": dimensions, "cells": runs[0]["cells"], "solver": name, "ranks": ranks, **medians}

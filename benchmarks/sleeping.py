@@ -30,6 +30,17 @@ def evaluate(x: list[float]) -> tuple[float, float, float]:
     return radius * cos(up) * cos(around), radius * cos(up) * sin(around), radius * sin(up)
 
 
+def _slow_the_master(seconds: float) -> None:
+    """So that a master saturates at a rate that few cores can keep up."""
+    from forebay.moea import Island
+
+    tell = Island.tell
+    Island.tell = lambda *arguments: (time.sleep(seconds), tell(*arguments))[1]
+
+
+if delay := float(os.environ.get("MASTER_SLEEP_SECONDS", 0)):
+    _slow_the_master(delay)
+
 if __name__ == "__main__":
     import platypus
     from platypus.mpipool import MPIPool

@@ -14,7 +14,7 @@ from forebay.hpc._signals import STOP_SIGNALS
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
-_PREFIXES = ("PMI_", "PMIX_", "OMPI_", "HYDRA_", "SLURM_")
+_PREFIXES = ("PMI_", "PMIX_", "HYDRA_", "SLURM_")
 
 
 class LaunchError(RuntimeError):
@@ -51,7 +51,8 @@ def require_one_world(size: int) -> None:
 
 def launcher_variables() -> list[str]:
     """A child that inherited these would take itself for one of this job's ranks."""
-    return [name for name in os.environ if name.startswith(_PREFIXES) and name != "SLURM_CONF"]
+    prefixes = (*_PREFIXES, "OMPI_") if "OMPI_COMM_WORLD_RANK" in os.environ else _PREFIXES  # else they are the user's
+    return [name for name in os.environ if name.startswith(prefixes) and name != "SLURM_CONF"]
 
 
 def environment_outside_job() -> dict[str, str]:

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm, Request
 
+_SECONDS_OF_SPINNING = 5e-5  # MPI may need a few probes to notice a message that is already there
+
 
 def wait(done: Callable[[], bool], limit: float = float("inf")) -> bool:
     """Polls ever more lazily: MPI's own waits spin, and would take a core from a rank with work to do."""
@@ -16,7 +18,8 @@ def wait(done: Callable[[], bool], limit: float = float("inf")) -> bool:
         waited = time.monotonic() - start
         if waited > limit:
             return False
-        time.sleep(min(waited / 50, 0.02))
+        if waited > _SECONDS_OF_SPINNING:
+            time.sleep(min(waited / 50, 0.02))
     return True
 
 

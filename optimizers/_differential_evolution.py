@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from forebay.optimizers._problem import Problem, costs_and_violation
+from forebay.optimizers._problem import Problem, best_index, costs_and_violation, require_one_objective
 from forebay.optimizers._random import latin_hypercube, pack_generator, unpack_generator
 
 
@@ -23,8 +23,7 @@ class DifferentialEvolution:
         mutation: tuple[float, float] = (0.5, 1.0),
         seed: int | Sequence[int] = 0,
     ) -> None:
-        if len(problem.objectives) != 1:
-            raise ValueError(f"differential evolution takes one objective, not {len(problem.objectives)}")
+        require_one_objective(problem, "differential evolution")
         if population < 4:
             raise ValueError("the population must be at least 4")
         self._problem, self._crossover, self._mutation = problem, crossover, mutation
@@ -41,8 +40,7 @@ class DifferentialEvolution:
     @property
     def best(self) -> tuple[np.ndarray, np.ndarray]:
         """The best point so far, and its objective and constraints."""
-        costs, violation = costs_and_violation(self._problem, self._results)
-        index = np.lexsort((costs[:, 0], violation))[0]
+        index = best_index(self._problem, self._results)
         return self._members[index].copy(), self._results[index].copy()
 
     def ask(self, most: int | None = None) -> np.ndarray:

@@ -10,6 +10,8 @@ class Problem:
     """Bounds, named objectives with their sense, and constraints that are met at or below 0.
 
     `evaluate` maps points [point, variable] to results [point, objectives then constraints].
+    `equalities` names the constraints that stand for an equality, such as |h| - 1e-4. If all the constraints can be
+    had without simulating, `cheap_constraints` maps points to them.
     """
 
     lower: np.ndarray
@@ -17,6 +19,8 @@ class Problem:
     objectives: Mapping[str, Literal["min", "max"]]
     evaluate: Callable[[np.ndarray], np.ndarray]
     constraints: tuple[str, ...] = ()
+    equalities: tuple[str, ...] = ()
+    cheap_constraints: Callable[[np.ndarray], np.ndarray] | None = None
 
     def __post_init__(self) -> None:
         lower, upper = np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
@@ -26,6 +30,8 @@ class Problem:
             raise ValueError("bounds must be finite, with no lower bound above its upper bound")
         if not self.objectives or not set(self.objectives.values()) <= {"min", "max"}:
             raise ValueError('objectives must give each name "min" or "max"')
+        if not set(self.equalities) <= set(self.constraints):
+            raise ValueError("equalities must be among the constraints")
         object.__setattr__(self, "lower", lower)
         object.__setattr__(self, "upper", upper)
 
@@ -41,3 +47,19 @@ def costs_and_violation(problem: Problem, results: np.ndarray) -> tuple[np.ndarr
     signs = objective_signs(problem.objectives)
     violation = np.maximum(results[:, count:], 0).sum(axis=1)
     return results[:, :count] * signs, np.where(np.isfinite(results).all(axis=1), violation, np.inf)
+
+
+def best_index(problem: Problem, results: np.ndarray) -> int:
+    """With one objective: the least violation wins, and then the least cost."""
+    costs, violation = costs_and_violation(problem, results)
+    return int(np.lexsort((costs[:, 0], violation))[0])
+
+
+def require_one_objective(problem: Problem, method: str) -> None:
+    if len(problem.objectives) != 1:
+        raise ValueError(f"{method} takes one objective, not {len(problem.objectives)}")
+
+
+def constraints_in_advance(problem: Problem) -> Callable[[np.ndarray], np.ndarray] | None:
+    """None if they take a simulation."""
+    return problem.cheap_constraints if problem.constraints else lambda points: np.empty((len(points), 0))

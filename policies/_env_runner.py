@@ -18,7 +18,7 @@ from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 
 from forebay.policies._environments import WellControlVectorEnv
 from forebay.policies._well_policy import Encoding, WellPolicy
-from forebay.solvers._tracer import TracerSimulator
+from forebay.solvers._well_simulator import WellSimulator
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Episodes:
 class Floods:
     """The simulators by fidelity, or a reference to them in Ray's shared memory."""
 
-    simulators: "dict[float, TracerSimulator] | ray.ObjectRef"
+    simulators: "dict[float, WellSimulator] | ray.ObjectRef"
     encoding: Encoding
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Floods":

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from forebay.solvers._reservoir import LEAST_OPENING
-from forebay.solvers._tracer import TracerSimulator
+from forebay.solvers._well_simulator import WellSimulator
 
 _Step = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
 
@@ -20,7 +20,7 @@ class WellControlVectorEnv(VectorEnv):
     `reset(options={"fields": [...]})` chooses each episode's field.
     """
 
-    def __init__(self, simulator: TracerSimulator, num_envs: int) -> None:
+    def __init__(self, simulator: WellSimulator, num_envs: int) -> None:
         self._simulator = simulator
         reservoir = simulator.reservoir
         low = np.repeat([0.0, -1.0], [len(reservoir.producers), len(reservoir.wells)])
@@ -60,7 +60,7 @@ class WellControlVectorEnv(VectorEnv):
 class WellControlEnv(gymnasium.Env):
     """One episode at a time. `reset(options={"field": n})` chooses its field."""
 
-    def __init__(self, simulator: TracerSimulator) -> None:
+    def __init__(self, simulator: WellSimulator) -> None:
         self._batch = WellControlVectorEnv(simulator, 1)
         self._field_count = simulator.field_count
         self.observation_space = self._batch.single_observation_space

@@ -12,7 +12,7 @@ import numpy as np
 from forebay.policies._ppo_settings import Iteration, LearnerSettings
 from forebay.policies._schedule import Schedule
 from forebay.policies._well_policy import WellPolicy
-from forebay.solvers._tracer import TracerSimulator, following
+from forebay.solvers._well_simulator import WellSimulator, following
 
 if TYPE_CHECKING:
     from forebay.policies._rllib_ppo import WellControlPPO
@@ -31,7 +31,7 @@ _TIMING_ROUNDS, _SECONDS_OF_TIMING = 5, 10
 _CELLS_IN_A_TIMED_BATCH = 300_000
 
 
-def episode_seconds(simulators: Mapping[float, TracerSimulator]) -> np.ndarray:
+def episode_seconds(simulators: Mapping[float, WellSimulator]) -> np.ndarray:
     """The measured time of an episode at each fidelity: the best of several interleaved batches."""
     best, deadline = np.full(len(simulators), np.inf), time.monotonic() + _SECONDS_OF_TIMING
     for done in range(_TIMING_ROUNDS):
@@ -51,7 +51,7 @@ class MultigridTraining:
 
     def __init__(
         self,
-        simulators: dict[float, TracerSimulator],
+        simulators: dict[float, WellSimulator],
         schedule: Schedule,
         settings: LearnerSettings,
         seed: int,

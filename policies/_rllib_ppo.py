@@ -25,7 +25,7 @@ from forebay.policies._env_runner import BatchEnvRunner, Episodes, Floods, Reque
 from forebay.policies._network import ActorCritic
 from forebay.policies._ppo_settings import Iteration, IterationReport, LearnerSettings
 from forebay.policies._well_policy import Encoding, WellPolicy, policy_from_layers
-from forebay.solvers._tracer import TracerSimulator
+from forebay.solvers._well_simulator import WellSimulator
 
 Reply = TypeVar("Reply")
 
@@ -184,7 +184,7 @@ def _score(policy: WellPolicy, fidelity: float, fields: np.ndarray, runner: Batc
 
 @contextmanager
 def rllib_ppo(
-    simulators: dict[float, TracerSimulator], settings: LearnerSettings, seed: int, runners: int
+    simulators: dict[float, WellSimulator], settings: LearnerSettings, seed: int, runners: int
 ) -> Iterator[WellControlPPO]:
     """Builds the algorithm. Ray must be running."""
     reservoir = next(iter(simulators.values())).reservoir

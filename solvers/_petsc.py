@@ -21,9 +21,11 @@ _CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd
 _REDUNDANT_CHOLESKY = (
     "-ksp_type preonly -pc_type redundant -redundant_pc_type cholesky -redundant_pc_factor_mat_ordering_type nd"
 )
-_MULTIGRID = "-ksp_type cg -pc_type gamg -pc_gamg_threshold 0.02"
+_MULTIGRID = (
+    "-ksp_type cg -ksp_norm_type unpreconditioned -pc_type gamg -pc_gamg_threshold 0.02 "
+    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
+)
 _OWN_OPTION = re.compile(r"forebay\d+_|no_signal_handler")
-_TOLERANCE = 1e-12
 _MOST_ITERATIONS = 2000
 
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}
@@ -63,9 +65,10 @@ class PetscSolver:
             self._database[name] = value or None
         self._ksp = PETSc.KSP().create(self._comm)
         self._ksp.setOptionsPrefix(self._prefix)
-        self._ksp.setTolerances(rtol=_TOLERANCE, max_it=_MOST_ITERATIONS)
+        self._ksp.setTolerances(max_it=_MOST_ITERATIONS)
+        self._tolerance_chosen, self.iterations = "ksp_rtol" in chosen, 0
 
-    def factor(self, rows: csr_array) -> None:
+    def factor(self, rows: csr_array, keep_preconditioner: bool = False) -> None:
         """Takes this rank's rows of the matrix."""
         cells = rows.shape[1]
         self._edges = np.arange(self._comm.size + 1) * cells // self._comm.size
@@ -74,23 +77,33 @@ class PetscSolver:
         with self._translated_errors():
             if self._matrix is None:
                 sizes = (rows.shape[0], cells)
-                self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self._comm)
+                if self._comm.size == 1:  # PETSc then reads these values in place, and new ones are only a copy
+                    self._values = rows.data.copy()
+                    self._matrix = PETSc.Mat().createAIJWithArrays(sizes, (*csr[:2], self._values), comm=self._comm)
+                else:
+                    self._matrix = PETSc.Mat().createAIJ((sizes, sizes), csr=csr, comm=self._comm)
                 self._matrix.setOption(PETSc.Mat.Option.SPD, True)
+                self._vectors = self._matrix.createVecs()
                 self._ksp.setOperators(self._matrix)
                 self._ksp.setFromOptions()
             else:
-                self._matrix.setValuesCSR(*csr)
+                if self._comm.size == 1:
+                    self._values[:] = rows.data
+                else:
+                    self._matrix.setValuesCSR(*csr)
                 self._matrix.assemble()
-                if self._ksp.getPC().getType() == "gamg":
+                self._ksp.getPC().setReusePreconditioner(keep_preconditioner and self._ksp.getType() != "preonly")
+                if self._ksp.getPC().getType() == "gamg" and not keep_preconditioner:
                     self._ksp.reset()  # aggregates made for one field serve another badly
                     self._ksp.setOperators(self._matrix)
                     self._ksp.setFromOptions()
             self._ksp.setUp()
 
-    def solve(self, sources: np.ndarray) -> np.ndarray:
-        assert self._matrix is not None
+    def solve(self, sources: np.ndarray, tolerance: float = 1e-12) -> np.ndarray:
+        if not self._tolerance_chosen:
+            self._ksp.setTolerances(rtol=tolerance)
         pressures = np.empty(sources.shape)
-        solution, right_side = self._matrix.createVecs()
+        solution, right_side = self._vectors
         for source, pressure in zip(sources, pressures, strict=True):
             right_side.array[:] = source[self._own]
             with self._translated_errors():
@@ -101,15 +114,15 @@ class PetscSolver:
                     f"after {self._ksp.getIterationNumber()} iterations"
                 )
             self._comm.Allgatherv(solution.array_r, [pressure, np.diff(self._edges)])
-        solution.destroy()
-        right_side.destroy()
+        self.iterations = self._ksp.getIterationNumber()
         self._refuse_unused_options()
         return pressures
 
     def close(self) -> None:
         self._ksp.destroy()
         if self._matrix is not None:
-            self._matrix.destroy()
+            for owned in (self._matrix, *self._vectors):
+                owned.destroy()
         for name in self._options:
             self._database.delValue(name)
 

@@ -1,51 +1,22 @@
 """The pressure equation: sum over faces of T (p - p_neighbour) + anchor p = source."""
 
-from dataclasses import dataclass
-from functools import cache
-from importlib.util import find_spec
 from math import prod
-from typing import TYPE_CHECKING, Literal, Protocol, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.linalg import splu
 
 from forebay.solvers._grid import Grid
+from forebay.solvers._linear import PressureSettings, linear_solver
 from forebay.solvers._solver_errors import ConvergenceError
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
-Backend = Literal["petsc", "scipy"]
-
 # A factorisation costs about the cube of the cells on a cut across the grid's longest axis.
 _LARGEST_DIRECT_CUT = 600
 _LARGEST_DIRECT_GRID = 400_000
 _LARGEST_RESIDUAL = 1e-6
-
-
-@dataclass(frozen=True)
-class PressureSettings:
-    backend: Backend = "scipy"
-    petsc_options: str = ""
-
-
-class _LinearSolver(Protocol):
-    def factor(self, rows: csr_array, /) -> None: ...
-    def solve(self, sources: np.ndarray) -> np.ndarray: ...
-    def close(self) -> None: ...
-
-
-@cache
-def petsc_problem() -> str | None:
-    """Why PETSc cannot be used, or None when it can."""
-    if find_spec("petsc4py") is None:
-        return "petsc4py is not installed"
-    try:
-        import forebay.solvers._petsc  # noqa: F401
-    except (ImportError, RuntimeError) as error:
-        return f"petsc4py does not load: {str(error).splitlines()[0]}"
-    return None
 
 
 def suits_direct_solver(grid: Grid) -> bool:
@@ -70,13 +41,7 @@ class PressureSolver:
         self._columns = np.column_stack([grid.neighbours[own], cells]).ravel()[self._entries]
         self._row_starts = np.concatenate([[0], np.cumsum(stored.sum(axis=1))]).astype(np.int32)
         self._first_cells = np.unique(grid.regions, return_index=True)[1]
-        self._linear: _LinearSolver
-        if settings.backend == "petsc":
-            from forebay.solvers._petsc import PetscSolver
-
-            self._linear = PetscSolver(suits_direct_solver(grid), settings.petsc_options, comm)
-        else:
-            self._linear = _SuperLU()
+        self._linear = linear_solver(settings, suits_direct_solver(grid), comm)
 
     def __enter__(self) -> Self:
         return self
@@ -118,19 +83,3 @@ class PressureSolver:
                     f"above {_LARGEST_RESIDUAL:.0e}"
                 )
         return scaled * self._scale
-
-
-class _SuperLU:
-    def factor(self, matrix: csr_array) -> None:
-        try:
-            self._factors = splu(
-                matrix.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-            )
-        except RuntimeError as error:
-            raise ConvergenceError(f"the pressure solve failed: {error}") from None
-
-    def solve(self, sources: np.ndarray) -> np.ndarray:
-        return self._factors.solve(sources.T).T
-
-    def close(self) -> None:
-        pass

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from forebay.solvers._coarsening import Coarsening
-from forebay.solvers._pressure import PressureSettings, PressureSolver
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._pressure import PressureSolver
 from forebay.solvers._reservoir import Reservoir
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ import pytest
 import forebay
 from forebay.hpc._launch import find_mpiexec
 from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, petsc_problem
+from forebay.solvers._linear import PressureSettings, petsc_problem
 from forebay.solvers._reservoir import Reservoir
 from forebay.solvers._responses import solve_responses
 from forebay.solvers._tracer import TracerSimulator

@@ -20,12 +20,15 @@ _Inside = Annotated[Name, AfterValidator(_inside_folder)]
 class _OwnModel(Table):
     objectives: Annotated[dict[Name, Literal["min", "max"]], Field(min_length=1)]
     constraints: tuple[Name, ...] = ()
+    equalities: tuple[Name, ...] = ()
     timeout_seconds: Positive | None = None
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         if len({*self.objectives, *self.constraints}) < len(self.objectives) + len(self.constraints):
             raise BadKey("constraints", "each objective and constraint needs a name of its own")
+        if not set(self.equalities) <= set(self.constraints):
+            raise BadKey("equalities", "must name constraints")
         return self
 
 

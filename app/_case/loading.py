@@ -20,11 +20,12 @@ from forebay._files.text import read_text
 
 CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
+_USUAL_METHODS = {"well-control": "ppo", "waterflood": "kriging-swarm"}
 _LARGEST_CASE_FILE = 16 * 2**20
 
 
 def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
-    """Loads a built-in case, a TOML file or a dictionary of tables, or copies a Case.
+    """Loads a built-in case, a TOML file, an Eclipse deck or a dictionary of tables, or copies a Case.
 
     Overrides look like {"method.episodes": 1000}. Paths in a file are relative to it, and others to the working folder.
     """
@@ -33,6 +34,9 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
     if isinstance(source, Mapping):
         return _validate(_plain(source), overrides or {}, "the case", "")
     name, builtin = fspath(source), builtin_texts()
+    if Path(name).suffix.upper() == ".DATA":
+        tables = {"model": {"kind": "waterflood", "deck": Overriding(name)}}
+        return _validate(tables, overrides or {}, name, "")
     if isinstance(source, str) and name in builtin:
         text = builtin[name]
     elif Path(name).exists() or Path(name).suffix:
@@ -87,7 +91,7 @@ def stored_case(stored: str, run_file: Path, overrides: Overrides) -> Case:
 def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: str, folder: Path = Path()) -> Case:
     method, model = tables.setdefault("method", {}), tables.get("model")
     if isinstance(method, dict) and isinstance(model, dict):
-        kind = method.setdefault("kind", "ppo" if model.get("kind") == "well-control" else "moea")
+        kind = method.setdefault("kind", _USUAL_METHODS.get(str(model.get("kind")), "moea"))
         if (new_kind := overrides.get("method.kind", kind)) != kind:
             # Epsilons say how finely the objectives matter, whatever the method.
             kept = ("epsilons",) if new_kind in ("moea", "platypus") else ()
@@ -110,6 +114,8 @@ def _plain(value: Any) -> Any:
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, str | PathLike):
         return Overriding(fspath(value))
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
     return value.tolist() if hasattr(value, "tolist") else copy.deepcopy(value)
 
 

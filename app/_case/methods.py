@@ -1,7 +1,7 @@
 """The `[method]` table."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -124,6 +124,40 @@ class DeMethod(Method):
         if self.mutation[0] > self.mutation[1]:
             raise BadKey("mutation", "must be [least, greatest]")
         return self
+
+
+class SearchMethod(Method):
+    """A search for the best in one objective, whose usual budget grows with the variables."""
+
+    evaluations: Count | None = None
+    usual_per_variable: ClassVar[int] = 15
+
+    def budget(self, variables: int) -> int:
+        return self.evaluations or self.usual_per_variable * variables
+
+
+class SwarmMethod(SearchMethod):
+    kind: Literal["swarm"]
+    particles: Annotated[int, Field(ge=6, le=2000)] = 50
+    usual_per_variable = 2000
+
+
+class KrigingSwarmMethod(SearchMethod):
+    kind: Literal["kriging-swarm"]
+    static: bool = False
+    design: Annotated[int, Field(ge=3, le=5000)] | None = None
+    batch: Annotated[int, Field(gt=0, le=1000)] = 4
+    searcher: Literal["swarm", "sqp"] = "swarm"
+
+    def budget(self, variables: int) -> int:
+        static = self.static and not self.evaluations
+        return (self.design or 10 * variables) + 1 if static else super().budget(variables)
+
+
+class TrustRegionMethod(SearchMethod):
+    kind: Literal["trust-region"]
+    radius: Annotated[float, Field(gt=0, le=0.5)] = 0.25
+    usual_per_variable = 30
 
 
 class FrontMethod(Method):

@@ -4,9 +4,18 @@ from typing import Annotated
 from pydantic import Field, PrivateAttr, field_validator
 
 from forebay._case.functions import CommandModel, LakeModel, PlatypusModel, PythonModel
-from forebay._case.methods import DeMethod, MoeaMethod, PlatypusMethod, PpoMethod
+from forebay._case.methods import (
+    DeMethod,
+    KrigingSwarmMethod,
+    MoeaMethod,
+    PlatypusMethod,
+    PpoMethod,
+    SwarmMethod,
+    TrustRegionMethod,
+)
 from forebay._case.river import RiverModel
 from forebay._case.table import NonNegative, Seed, Share, Table
+from forebay._case.waterflood import WaterfloodModel
 from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 
@@ -29,10 +38,13 @@ class Case(Table):
     """A validated case, as `load_case` gives it. Its attributes are the case file's tables and keys."""
 
     model: Annotated[
-        WellControlModel | RiverModel | LakeModel | PythonModel | CommandModel | PlatypusModel,
+        WellControlModel | WaterfloodModel | RiverModel | LakeModel | PythonModel | CommandModel | PlatypusModel,
         Field(discriminator="kind"),
     ]
-    method: Annotated[PpoMethod | DeMethod | MoeaMethod | PlatypusMethod, Field(discriminator="kind")]
+    method: Annotated[
+        PpoMethod | DeMethod | MoeaMethod | PlatypusMethod | SwarmMethod | KrigingSwarmMethod | TrustRegionMethod,
+        Field(discriminator="kind"),
+    ]
     run: RunTable = RunTable()
     _source: str = PrivateAttr("the case")  # for messages
     _files: tuple[str, ...] = PrivateAttr(())

@@ -5,6 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forebay._case.fluids import TwoPhases
+from forebay._case.pressure import LinearSolver
 from forebay._case.table import BadKey, Count, Fidelity, File, NonNegative, Positive, Seed, Share, Table
 
 _MOST_CELLS = 200_000_000
@@ -40,17 +42,13 @@ class Selection(Table):
     seed: Seed = 1
 
 
-class Pressure(Table):
-    backend: Literal["auto", "petsc", "scipy"] = "auto"
-    petsc_options: str = ""
+class Pressure(LinearSolver):
     ranks_share: Literal["auto", "fields", "grid"] = "auto"
     memory_gb: NonNegative | None = None
     ranks_per_solve: Annotated[int, Field(gt=0, le=1024)] = 1
 
     @model_validator(mode="after")
     def _check_backend(self) -> Self:
-        if self.backend == "scipy" and self.petsc_options:
-            raise BadKey("petsc_options", 'has no effect with backend = "scipy"')
         if self.backend == "scipy" and (self.ranks_share == "grid" or self.ranks_per_solve > 1):
             key = "ranks_share" if self.ranks_share == "grid" else "ranks_per_solve"
             raise BadKey(key, 'only PETSc can share one grid among ranks, and backend is "scipy"')
@@ -78,6 +76,7 @@ class WellControlModel(Table):
     generator: Annotated[ChannelGenerator | KrigedGenerator, Field(discriminator="kind")] | None = None
     selection: Selection = Selection()
     pressure: Pressure = Pressure()
+    two_phase: TwoPhases | None = None
 
     @property
     def time_steps(self) -> int:
@@ -109,6 +108,8 @@ class WellControlModel(Table):
         for key, values in by_axis.items():
             if values is not None and len(values) != len(self.shape):
                 raise BadKey(key, f"needs one entry for each of {', '.join(self.axes)}")
+        if self.two_phase and self.pressure.ranks_per_solve > 1:
+            raise BadKey("pressure.ranks_per_solve", "must be 1 with two_phase; use more env runners instead")
         if self.control_step_days / self.time_step_days > _MOST_TIME_STEPS:
             raise BadKey("time_step_days", f"gives more than {_MOST_TIME_STEPS:,} time steps in a control step")
         return self

@@ -12,6 +12,14 @@ if TYPE_CHECKING:
     from forebay._studies.study import Progress
 
 _SECONDS_BETWEEN_LINES = 5
+_MOST_CONSTRAINTS_SHOWN = 4
+_SHOWN_OUTPUTS = {
+    "equal_openings_recovery": "equal openings",
+    "base_npv": "base npv",
+    "oil_m3": "oil, m3",
+    "water_m3": "water, m3",
+    "injected_m3": "injected, m3",
+}
 
 
 def columns(rows: Iterable[Sequence[str]]) -> str:
@@ -82,7 +90,10 @@ def results(outcome: dict[str, Any]) -> str:
     else:
         cells = [_cells(row) for row in rows]
         text = columns([list(cells[0]), *([_text(value) for value in row.values()] for row in cells)])
-    if "gain" in summary:
+    if "base_npv" in summary:
+        gain = "" if summary["gain"] is None else f": a gain of {summary['gain']:.1%}"
+        text += f"\nNPV {_text(summary['npv'])} against {_text(summary['base_npv'])} under the deck's schedule{gain}"
+    elif "gain" in summary:
         text += (
             f"\nMean recovery {summary['recovery']:.4f} against {summary['equal_openings_recovery']:.4f} "
             f"with equal openings: a gain of {summary['gain']:.1%}"
@@ -91,9 +102,9 @@ def results(outcome: dict[str, Any]) -> str:
 
 
 def _cells(row: dict[str, Any]) -> dict[str, Any]:
-    cells = {"schedule": row["schedule"], "scenario": row["scenario"], **row["objectives"], **row["constraints"]}
-    if "equal_openings_recovery" in row["outputs"]:
-        cells["equal openings"] = row["outputs"]["equal_openings_recovery"]
+    outputs, limits = row["outputs"], row["constraints"] if len(row["constraints"]) <= _MOST_CONSTRAINTS_SHOWN else {}
+    cells = {"schedule": row["schedule"], "scenario": row["scenario"], **row["objectives"], **limits}
+    cells |= {title: outputs[key] for key, title in _SHOWN_OUTPUTS.items() if key in outputs}
     return cells | ({"feasible": row["feasible"]} if row["constraints"] else {})
 
 

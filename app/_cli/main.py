@@ -31,7 +31,10 @@ _app = typer.Typer(
     rich_markup_mode=None,
 )
 
-_EXPORTS = "front, history, failures, controls, policy, hypervolume, attainment, surfaces, runtime, series or sweep."
+_EXPORTS = (
+    "front, history, failures, controls, policy, hypervolume, attainment, surfaces, runtime, series, sweep, "
+    "rates, production or schedule."
+)
 
 
 @_app.command()

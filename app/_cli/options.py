@@ -8,14 +8,16 @@ import typer
 
 from forebay._errors import InputError
 
-CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A built-in case's name, or a TOML file.")]
+CaseArgument = Annotated[
+    str, typer.Argument(metavar="CASE", help="A built-in case's name, a TOML file, or a .DATA deck.")
+]
 RunFileArgument = Annotated[Path, typer.Argument(metavar="RUN.h5", help="A run file.")]
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="TABLE.KEY=VALUE", help="Override a key; may be repeated.")
 ]
 SeedOption = Annotated[int | None, typer.Option("--seed", help="The method's random seed.")]
 ScenariosOption = Annotated[
-    str | None, typer.Option("--scenarios", metavar="FILE", help="Permeability fields or flows: CSV, .npy or HDF5.")
+    str | None, typer.Option("--scenarios", metavar="FILE", help="Fields or flows: CSV, .npy, HDF5 or GRDECL.")
 ]
 IdsOption = Annotated[list[int] | None, typer.Option("--id", help="A policy's id in the front; may be repeated.")]
 RanksOption = Annotated[int, typer.Option("--ranks", min=1, help="Start this many MPI ranks.")]

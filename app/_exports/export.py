@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay._case.loading import Overrides
 from forebay._errors import InputError, suggest
-from forebay._exports import tables
+from forebay._exports import tables, waterflood
 from forebay._exports.runtime import runtime_text
 from forebay._exports.selection import Selection
 from forebay._files.arrays import ArraySource
@@ -28,11 +28,14 @@ _TABLES = {
     "attainment": tables.attainment,
     "surfaces": tables.surfaces,
     "series": tables.series,
+    "rates": waterflood.rates,
+    "production": waterflood.production,
 }
+_TEXTS = {"runtime": runtime_text, "schedule": waterflood.schedule}
 _PICTURES = (".png", ".svg")
 _BINARY_FORMATS = {"controls": (".npy",), "policy": (".npz",), "front": _PICTURES, "sweep": _PICTURES}
 _NOT_TEXT = {".npy", ".npz", ".png", ".svg", ".pdf", ".h5", ".hdf5", ".xlsx", ".json"}
-_PARTS = (*_TABLES, "runtime", "sweep")
+_PARTS = (*_TABLES, *_TEXTS, "sweep")
 
 
 def export(
@@ -66,7 +69,7 @@ def export(
     if path is not None and ending in binary:
         write_whole(path, _binary(selection, what, ending))
         return None
-    text = runtime_text(selection) if what == "runtime" else csv_text(*_TABLES[what](selection))
+    text = _TEXTS[what](selection) if what in _TEXTS else csv_text(*_TABLES[what](selection))
     if path is None:
         return text
     write_whole(path, text.encode())

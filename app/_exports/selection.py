@@ -2,17 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
+from forebay._models.kinds import model_class
+from forebay._models.model import Model
 from forebay._models.river import RiverBasin
 from forebay._models.well_control import WellControl
 from forebay._studies.stored import StoredRun
 from forebay.hpc._runfile import Tree
 from forebay.moea._solutions import Layout
 from forebay.optimizers._problem import objective_signs
+
+Kind = TypeVar("Kind", bound=Model)
 
 
 @dataclass(frozen=True)
@@ -45,23 +50,17 @@ class Selection:
             raise InputError(f"{self.run.path}: has no seed {self.seed}, only {', '.join(map(str, found))}")
         return {seed: tree for seed, tree in found.items() if self.seed in (None, seed) and tree["figures"]}
 
-    def well_control(self, what: str) -> WellControl:
-        model = self.run.model if self.run.case.model.kind == "well-control" else None
-        if not isinstance(model, WellControl):
+    def model(self, kind: type[Kind], what: str) -> Kind:
+        """Only a model of this kind is loaded: another might be a user's code."""
+        if model_class(self.run.case) is not kind:
             raise self.run.lacks(what)
-        return model
-
-    def river(self, what: str) -> RiverBasin:
-        model = self.run.model if self.run.case.model.kind == "river" else None
-        if not isinstance(model, RiverBasin):
-            raise self.run.lacks(what)
-        return model
+        return cast(Kind, self.run.model)
 
     def controls(self) -> np.ndarray:
         """Variables [id, variable]; for well control, schedules, or what the policy does on each field."""
         if self.run.case.model.kind != "well-control":
             return self.front()["variables"]
-        model, results = self.well_control("controls"), self.run.results()
+        model, results = self.model(WellControl, "controls"), self.run.results()
         if "policy" not in results:
             return model.schedules(results)[self.ids]
         return model.flood.apply(model.controllers(results), model.given_or_evaluation_fields(self.scenarios))[
@@ -71,7 +70,7 @@ class Selection:
     def policy_arrays(self) -> dict[str, np.ndarray]:
         if "policy" in self.run.results():
             return self.run.results()["policy"]
-        model = self.river("policy; export its controls")
+        model = self.model(RiverBasin, "policy; export its controls")
         operation = model.operation(model.training_flows)
         return {
             "ids": self.ids,

@@ -6,14 +6,15 @@ from matplotlib.image import AxesImage
 
 from forebay._exports.selection import Selection
 from forebay._models.flood import Flood
-from forebay.solvers._tracer import following
+from forebay._models.well_control import WellControl
+from forebay.solvers._well_simulator import following
 
 _FIELDS_SHOWN = 4
 
 
 def sweep_figure(selection: Selection) -> Figure:
     """For the first few fields: permeability, and the final sweep under equal and optimised openings."""
-    model, results, scenarios = selection.well_control("sweep"), selection.run.results(), selection.scenarios
+    model, results, scenarios = selection.model(WellControl, "sweep"), selection.run.results(), selection.scenarios
     flood, controllers, grid = model.flood, model.controllers(results), model.flood.reservoir.grid
     label = "Policy" if "policy" in results else "Schedule"
     if "controls" in results and scenarios is None:  # each schedule on the field that it was made for

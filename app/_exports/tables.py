@@ -9,6 +9,8 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._exports.selection import Selection
 from forebay._files.output import as_text
+from forebay._models.river import RiverBasin
+from forebay._models.well_control import WellControl
 from forebay.moea._indicators import Hypervolume, attainment_surfaces
 from forebay.moea._record import Record
 
@@ -43,8 +45,8 @@ def failures(selection: Selection) -> Table:
     if (failed := selection.run.tree.get("failures")) is None:
         return ["evaluations", "cause"], []
     points, causes = failed["variables"], np.array([as_text(cause) for cause in json.loads(failed["causes"])])
-    named = "front" in selection.run.tree["results"]
-    names = selection.run.names["variables"] if named else [f"x{number}" for number in range(points.shape[1])]
+    known = selection.run.names["variables"] if "front" in selection.run.tree["results"] else None
+    names = [*known, "scenario"][: points.shape[1]] if known else [f"x{number}" for number in range(points.shape[1])]
     return ["evaluations", "cause", *names], _side_by_side(failed["evaluation"], causes, points)
 
 
@@ -53,7 +55,7 @@ def controls(selection: Selection) -> Table:
     if values.ndim == 2:
         return ["id", *selection.run.names["variables"]], _side_by_side(selection.ids, values)
     rows = ((*index, *values[index].tolist()) for index in np.ndindex(values.shape[:2]))
-    return ["schedule", "step", *selection.well_control("wells").flood.model.well_names], rows
+    return ["schedule", "step", *selection.model(WellControl, "wells").flood.model.well_names], rows
 
 
 def policy(selection: Selection) -> Table:
@@ -66,7 +68,7 @@ def policy(selection: Selection) -> Table:
 
 
 def series(selection: Selection) -> Table:
-    model, policies = selection.river("series"), selection.front()["variables"]
+    model, policies = selection.model(RiverBasin, "series"), selection.front()["variables"]
     if len(policies) != 1:
         raise InputError(f"{selection.run.path}: choose one of its {len(policies)} policies with --id")
     flows = model.given_or_training_flows(selection.scenarios)

@@ -3,31 +3,23 @@
 import hashlib
 import json
 import logging
-import os
 import shutil
-import tempfile
-import time
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from forebay._case.functions import CommandModel
-from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._files.results import read_results
 from forebay._files.templates import Template
+from forebay._models.external import FAILURE, LOG, evaluation_folder, require_program, run_command
 from forebay._models.model import Model, no_scenarios
-from forebay.hpc._guard import EvaluationError, describe
-from forebay.hpc._launch import environment_outside_job
-from forebay.hpc._processes import await_within, describe_ending, end_child, has_ended, start_child
 from forebay.hpc._runfile import Tree
-from forebay.hpc._signals import Interrupted, stop_requested
 from forebay.optimizers import Problem
 
 _log = logging.getLogger("forebay")
-_LOG, _VARIABLES, _FAILURE = "command.log", "variables.json", "failure.txt"
+_VARIABLES = "variables.json"
 
 
 @dataclass(frozen=True)
@@ -40,25 +32,10 @@ class _Simulation:
         return np.array([self._evaluate(point) for point in points])
 
     def _evaluate(self, point: np.ndarray) -> np.ndarray:
-        Path(self.table.folder).mkdir(parents=True, exist_ok=True)
-        folder = Path(tempfile.mkdtemp(prefix=time.strftime("%Y%m%d-%H%M%S-"), dir=self.table.folder))
-        keep = False
-        try:
+        with evaluation_folder(Path(self.table.folder), self.table.keep == "all") as folder:
             self._prepare(folder, dict(zip(self.names, point.tolist(), strict=True)))
             run_command(self.table.command, folder, self.table.timeout_seconds)
-            results = read_results(folder / self.table.results, [*self.table.objectives, *self.table.constraints])
-            keep = self.table.keep == "all"
-            return results
-        except (InputError, EvaluationError, OSError) as error:
-            if stop_requested():
-                raise Interrupted from None
-            cause = (str(error) if isinstance(error, InputError) else describe(error)).replace(f"{folder}/", "")
-            keep = True
-            (folder / _FAILURE).write_text(f"{cause}\n", encoding="utf-8")
-            raise EvaluationError(f"{cause}; see {folder}") from None
-        finally:
-            if not keep:
-                shutil.rmtree(folder, ignore_errors=True)
+            return read_results(folder / self.table.results, [*self.table.objectives, *self.table.constraints])
 
     def _prepare(self, folder: Path, variables: dict[str, float]) -> None:
         (folder / _VARIABLES).write_text(json.dumps(variables))
@@ -69,23 +46,6 @@ class _Simulation:
             (folder / name).unlink(missing_ok=True)
             (folder / name).write_bytes(template.fill(variables))
             (folder / name).chmod(template.path.stat().st_mode & 0o777 | 0o200)
-
-
-def run_command(command: tuple[str, ...], folder: Path, seconds: float | None) -> None:
-    """With no shell. Whatever the command leaves running is ended with it."""
-    with (folder / _LOG).open("wb") as log:
-        child = start_child(command, environment_outside_job(), folder, log)
-    try:
-        await_within(partial(has_ended, child), seconds)
-    except TimeoutError as error:
-        raise EvaluationError(f"{Path(command[0]).name} {error}") from None
-    finally:
-        end_child(child)
-    if child.returncode:
-        with (folder / _LOG).open("rb") as log:
-            log.seek(max(0, log.seek(0, os.SEEK_END) - 1000))
-            last_words = log.read().decode(errors="replace").strip().splitlines()[-1:]
-        raise EvaluationError(": ".join([f"{Path(command[0]).name} {describe_ending(child.returncode)}", *last_words]))
 
 
 class ExternalCommand(Model):
@@ -124,14 +84,19 @@ class ExternalCommand(Model):
         if self._stored and self._stored["code_sha256"] != self._fingerprint:
             _log.warning("The templates are not those that this run last used.")
         simulation = _Simulation(table, names, templates)
-        return Problem(np.array(table.lower), np.array(table.upper), table.objectives, simulation, table.constraints)
+        return Problem(
+            np.array(table.lower),
+            np.array(table.upper),
+            table.objectives,
+            simulation,
+            table.constraints,
+            table.equalities,
+        )
 
     def _check_files(self) -> None:
         table = self._table
-        if shutil.which(table.command[0]) is None:
-            cause = "is not an executable file" if "/" in table.command[0] else "is not on the PATH"
-            raise self.case._error("model.command", f"{table.command[0]} {cause}; a file beside the case is ./NAME")
-        taken = {_LOG, _VARIABLES, _FAILURE}
+        require_program(self.case, "model.command", table.command[0])
+        taken = {LOG, _VARIABLES, FAILURE}
         for source in map(Path, table.files):
             if not source.exists():
                 raise self.case._error("model.files", f"{source}: no such file or folder")

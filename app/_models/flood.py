@@ -1,6 +1,5 @@
 """A well-control case made ready to simulate: its reservoir, and its pressure solves over the ranks."""
 
-import logging
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 
@@ -10,19 +9,23 @@ from forebay._case.schema import Case
 from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 from forebay._files.grids import read_active, read_porosity
+from forebay._models.backend import pressure_settings
 from forebay.hpc._hosted import Hosted
 from forebay.hpc._machine import usable_memory
 from forebay.hpc._world import World
 from forebay.solvers._coarsening import Coarsening
 from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, petsc_problem, suits_direct_solver
+from forebay.solvers._linear import PressureSettings, petsc_problem
+from forebay.solvers._oilfield import Fluids
+from forebay.solvers._pressure import suits_direct_solver
 from forebay.solvers._reservoir import Reservoir
 from forebay.solvers._responses import FieldSolver, Flows, StepPressures, WellResponses, group_solver, solve_responses
 from forebay.solvers._solver_errors import SolverOptionError
-from forebay.solvers._tracer import NO_PROBES, Controller, TracerSimulator, Trajectories
-from forebay.solvers._units import DAY, MILLIDARCY
+from forebay.solvers._tracer import TracerSimulator
+from forebay.solvers._two_phase_control import TwoPhaseSimulator
+from forebay.solvers._units import CENTIPOISE, DAY, MILLIDARCY
+from forebay.solvers._well_simulator import NO_PROBES, Controller, Trajectories, WellSimulator
 
-_log = logging.getLogger("forebay")
 _BYTES_PER_GROUP = 128 * 2**20
 _COPIES_OF_RESPONSES = 3  # while they are gathered from the ranks, and then in Ray's shared memory
 
@@ -61,18 +64,9 @@ class Flood:
 
     @cached_property
     def pressure(self) -> PressureSettings:
-        wanted = self.model.pressure
-        if wanted.backend == "scipy":
-            return PressureSettings("scipy")
-        if (problem := petsc_problem()) is None:
-            return PressureSettings("petsc", wanted.petsc_options)
-        if wanted.ranks_per_solve > 1:
+        if self.model.pressure.ranks_per_solve > 1 and (problem := petsc_problem()):
             raise self.error("model.pressure.ranks_per_solve", f"needs PETSc, but {problem}; see `forebay doctor`")
-        if wanted.backend == "petsc":
-            raise self.error("model.pressure.backend", f'{problem}; set it to "auto", or see `forebay doctor`')
-        ignored = ", and petsc_options has no effect" if wanted.petsc_options else ""
-        _log.warning("PETSc is not available (%s): SciPy's direct solver solves pressure%s.", problem, ignored)
-        return PressureSettings("scipy")
+        return pressure_settings(self.case, self.model.pressure)
 
     def response_bytes(self, fields: int, fidelities: Sequence[float]) -> int:
         per_cell = 8 * (len(self.reservoir.wells) + len(self.model.shape))
@@ -83,16 +77,18 @@ class Flood:
         """Those whose responses are kept, the coarsest first. At the others, pressure is solved at every step."""
         given = self.model.pressure.memory_gb
         budget = usable_memory() / _COPIES_OF_RESPONSES if given is None else given * 2**30
-        rising = sorted(fidelities)
+        rising = [] if self.model.two_phase else sorted(fidelities)
         return [fidelity for n, fidelity in enumerate(rising) if self.response_bytes(fields, rising[: n + 1]) <= budget]
 
-    def simulator(self, fields: np.ndarray, fidelity: float) -> TracerSimulator:
+    def simulator(self, fields: np.ndarray, fidelity: float) -> WellSimulator:
         return self.simulators(fields, [fidelity])[fidelity]
 
-    def simulators(self, fields: np.ndarray, fidelities: Sequence[float]) -> dict[float, TracerSimulator]:
+    def simulators(self, fields: np.ndarray, fidelities: Sequence[float]) -> dict[float, WellSimulator]:
         """By fidelity, for fields [field, ...] in mD."""
         permeability, kept = fields[:, self.active] * MILLIDARCY, self.fidelities_in_budget(len(fields), fidelities)
         try:
+            if self.model.two_phase:
+                return {fidelity: self._two_phase(permeability, fidelity) for fidelity in fidelities}
             pressures = {
                 fidelity: (self._responses if fidelity in kept else self._step_pressures)(permeability, fidelity)
                 for fidelity in fidelities
@@ -100,6 +96,13 @@ class Flood:
         except SolverOptionError as error:
             raise self.error("model.pressure.petsc_options", str(error)) from None
         return {fidelity: TracerSimulator(self.reservoir, fidelity, source) for fidelity, source in pressures.items()}
+
+    def _two_phase(self, permeability: np.ndarray, fidelity: float) -> WellSimulator:
+        given = self.model.two_phase
+        assert given is not None
+        viscosity = given.viscosity_cp[0] * CENTIPOISE, given.viscosity_cp[1] * CENTIPOISE
+        fluids = Fluids(viscosity, given.density_kg_m3, (1.0, 1.0), [given.curves])
+        return TwoPhaseSimulator(self.reservoir, fidelity, permeability, fluids, self.pressure)
 
     def _responses(self, permeability: np.ndarray, fidelity: float) -> WellResponses | StepPressures:
         solve = partial(solve_responses, self.reservoir, fidelity, self.pressure)

@@ -12,7 +12,7 @@ from forebay._files.grids import read_permeability
 from forebay._models.flood import Flood
 from forebay.solvers._fields import Variogram, channel_fields, kriged_fields
 from forebay.solvers._selection import select_fields
-from forebay.solvers._tracer import following
+from forebay.solvers._well_simulator import following
 
 _log = logging.getLogger("forebay")
 _PROBES_PER_AXIS = 5

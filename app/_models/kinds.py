@@ -7,19 +7,26 @@ from forebay._models.lake import Lake
 from forebay._models.model import Model, no_scenarios
 from forebay._models.river import RiverBasin
 from forebay._models.user import PlatypusProblem, PythonFunction
+from forebay._models.waterflood import Waterflood
 from forebay._models.well_control import WellControl
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 
 _MODELS: dict[str, type[Model]] = {
     "well-control": WellControl,
+    "waterflood": Waterflood,
     "river": RiverBasin,
     "lake": Lake,
     "python": PythonFunction,
     "command": ExternalCommand,
     "platypus": PlatypusProblem,
 }
-_SCENARIO_KEYS = {"well-control": "model.fields", "river": "model.flows.file", "lake": "model.inflows"}
+_SCENARIO_KEYS = {
+    "well-control": "model.fields",
+    "river": "model.flows.file",
+    "lake": "model.inflows",
+    "waterflood": "model.realisations",
+}
 
 
 def model_class(case: Case) -> type[Model]:

@@ -1,7 +1,8 @@
 """What commands and studies need from any model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from math import isfinite
 from typing import Any
@@ -17,6 +18,26 @@ from forebay.hpc._guard import Guard
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers._problem import Problem, objective_signs
+
+
+@dataclass(frozen=True)
+class Parts:
+    """An evaluation as several simulations, which ranks can share. Called, it makes them all in turn.
+
+    `evaluate` takes rows of a point and then a part's number. `combine` takes points, and results [point, part, name].
+    """
+
+    count: int
+    evaluate: Callable[[np.ndarray], np.ndarray]
+    names: list[str]
+    combine: Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return self.by_way_of(self.evaluate, points)
+
+    def by_way_of(self, evaluate: Callable[[np.ndarray], np.ndarray], points: np.ndarray) -> np.ndarray:
+        tasks = np.column_stack([np.repeat(points, self.count, axis=0), np.tile(np.arange(self.count), len(points))])
+        return self.combine(points, evaluate(tasks).reshape(len(points), self.count, len(self.names)))
 
 
 class Model(ABC):
@@ -38,6 +59,10 @@ class Model(ABC):
     def pointwise(self) -> bool:
         """Whether evaluations gain nothing from coming in a batch."""
         return False
+
+    @property
+    def parts(self) -> Parts | None:
+        return None
 
     @cached_property
     def guard(self) -> Guard:

@@ -157,7 +157,9 @@ class PythonFunction(_UserModel):
         lower, upper = ((self._stored or given)[key] for key in given)
         lower, upper = (load(bound) if isinstance(bound, str) else bound for bound in (lower, upper))
         try:
-            return Problem(np.array(lower), np.array(upper), table.objectives, evaluation, table.constraints)
+            return Problem(
+                np.array(lower), np.array(upper), table.objectives, evaluation, table.constraints, table.equalities
+            )
         except (ValueError, TypeError) as error:
             raise self.case._error("model.lower", str(error)) from None
 

@@ -20,14 +20,14 @@ from forebay.hpc._world import World
 from forebay.optimizers import Problem
 from forebay.policies._well_policy import WellPolicy
 from forebay.solvers._reservoir import LEAST_OPENING
-from forebay.solvers._tracer import Controller, TracerSimulator, Trajectories, following
+from forebay.solvers._well_simulator import Controller, Trajectories, WellSimulator, following
 
 _log = logging.getLogger("forebay")
 
 
 @dataclass(frozen=True)
 class _MeanRecovery:
-    simulator: TracerSimulator
+    simulator: WellSimulator
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         control = following(points.reshape(len(points), self.simulator.reservoir.control_steps, -1))
@@ -40,7 +40,7 @@ class _MeanRecovery:
 class OwnFieldRecovery:
     """Each point is a schedule and then the number of the field to flood."""
 
-    simulator: TracerSimulator
+    simulator: WellSimulator
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         schedules = points[:, :-1].reshape(len(points), self.simulator.reservoir.control_steps, -1)
@@ -159,7 +159,7 @@ class WellControl(Model):
         summary = {"recovery": recovery, "equal_openings_recovery": baseline, "gain": recovery / baseline - 1}
         return {"summary": summary, "results": rows}
 
-    def schedule_problem(self, simulator: TracerSimulator) -> Problem:
+    def schedule_problem(self, simulator: WellSimulator) -> Problem:
         """Mean recovery from the fields under one open-loop schedule [step, well], laid out flat."""
         upper = self.flood.reservoir.equal_openings().ravel()
         return Problem(LEAST_OPENING * upper, upper, {"recovery": "max"}, _MeanRecovery(simulator))

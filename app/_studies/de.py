@@ -7,7 +7,7 @@ import numpy as np
 from forebay._case.methods import DeMethod
 from forebay._models.model import Model
 from forebay._models.well_control import OwnFieldRecovery, WellControl
-from forebay._studies.study import Progress, best_entry, front_results
+from forebay._studies.study import Progress, best_entry, best_results, require_one_objective
 from forebay.hpc._evaluator import Evaluator
 from forebay.hpc._guard import Guard
 from forebay.hpc._journal import Journal
@@ -17,8 +17,7 @@ from forebay.optimizers import DifferentialEvolution
 
 def plan_de(model: Model, method: DeMethod, resuming: bool) -> Tree:
     if not isinstance(model, WellControl):
-        if (count := len(model.problem.objectives)) != 1:
-            raise model.case._error("method.kind", f'de takes one objective and the model has {count}; use "moea"')
+        require_one_objective(model)
         return {"evaluations": method.evaluations}
     fields = model.field_counts[method.fields == "evaluation"]
     if not fields:
@@ -108,9 +107,7 @@ class DeStudy:
                 "controls": points.reshape(len(points), self._model.flood.model.control_steps, -1),
                 "recovery": results[:, 0],
             }
-        objectives, constraints = np.hsplit(results, [1])
-        front = {"variables": points, "objectives": objectives, "constraints": constraints}
-        return front_results(self._model, front | {"feasible": np.array([np.all(constraints <= 0)])})
+        return best_results(self._model, points[0], results[0])
 
     def _evaluations(self) -> int:
         return sum(optimiser.evaluations for optimiser in self._optimisers)

@@ -9,6 +9,7 @@ from forebay._models.model import Model
 from forebay._studies.de import DeStudy, plan_de
 from forebay._studies.front import FrontStudy, plan_front
 from forebay._studies.ppo import PpoStudy, plan_ppo
+from forebay._studies.search import SearchStudy, plan_search
 from forebay._studies.stored import StoredRun
 from forebay._studies.study import Study
 from forebay.hpc._journal import Journal
@@ -26,6 +27,7 @@ _KINDS = {
     "de": _Kind(plan_de, DeStudy),
     "moea": _Kind(plan_front, FrontStudy),
     "platypus": _Kind(plan_front, FrontStudy),
+    **dict.fromkeys(("swarm", "kriging-swarm", "trust-region"), _Kind(plan_search, SearchStudy)),
 }
 _CHANGEABLE_ON_RESUME = (
     "method.episodes",
@@ -40,6 +42,7 @@ _CHANGEABLE_ON_RESUME = (
     "model.function",
     "model.problem",
     "model.command",
+    "model.simulator",
     "model.templates",
     "model.files",
     "model.folder",

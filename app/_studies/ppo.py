@@ -22,7 +22,7 @@ from forebay.policies._ppo_settings import LearnerSettings
 from forebay.policies._schedule import Schedule
 from forebay.policies._well_policy import WellPolicy
 from forebay.solvers._coarsening import Coarsening
-from forebay.solvers._tracer import following
+from forebay.solvers._well_simulator import following
 
 _log = logging.getLogger("forebay")
 _TIMES = ("simulation_seconds", "sampling_seconds", "learning_seconds", "monitoring_seconds")

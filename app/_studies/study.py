@@ -59,3 +59,17 @@ def front_results(model: Model, front: dict[str, np.ndarray]) -> Tree:
         objectives = dict(zip(problem.objectives, front["objectives"][0].tolist(), strict=True))
         results["best"] = best_entry(front["variables"][0], objectives, bool(front["feasible"][0]))
     return results
+
+
+def best_results(model: Model, point: np.ndarray, results: np.ndarray) -> Tree:
+    """A run file's `results` for one objective: a front of one member."""
+    if not np.isfinite(results).all():
+        return {}
+    front = {"variables": point[None], "objectives": results[None, :1], "constraints": results[None, 1:]}
+    return front_results(model, front | {"feasible": np.array([np.all(results[1:] <= 0)])})
+
+
+def require_one_objective(model: Model) -> None:
+    if (count := len(model.problem.objectives)) != 1:
+        kind = model.case.method.kind
+        raise model.case._error("method.kind", f'{kind} takes one objective and the model has {count}; use "moea"')

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from support import BACKENDS, full_grid, needs_mpi, needs_petsc, on_ranks
 
 from forebay.solvers._grid import Grid
-from forebay.solvers._pressure import PressureSettings, PressureSolver, suits_direct_solver
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._pressure import PressureSolver, suits_direct_solver
 from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 
 
@@ -106,7 +107,8 @@ DISTRIBUTED = """
 import numpy as np
 from mpi4py import MPI
 from support import full_grid
-from forebay.solvers._pressure import PressureSettings, PressureSolver
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._pressure import PressureSolver
 
 for shape in (7, 9), (25, 25, 25):
     grid = full_grid(*shape)

@@ -7,7 +7,7 @@ from support import full_grid, make_reservoir, make_simulator
 
 from forebay.solvers._coarsening import Coarsening, block_edges
 from forebay.solvers._grid import Grid
-from forebay.solvers._tracer import following
+from forebay.solvers._well_simulator import following
 
 
 def dense_flood(reservoir, field, schedule):

@@ -1,0 +1,1 @@
+"""Eclipse decks: read into an oilfield and its schedule, and written back."""

@@ -1,0 +1,228 @@
+"""A waterflood's net present value under well rates in control cycles, as a model."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from forebay._case.schema import Case
+from forebay._case.waterflood import WaterfloodModel
+from forebay._deck.deck import Deck
+from forebay._files.arrays import ArraySource
+from forebay._models.backend import pressure_settings
+from forebay._models.external import require_program
+from forebay._models.model import Model, Parts
+from forebay._models.waterflood_controls import RateControl
+from forebay._models.waterflood_decks import (
+    AS_IT_IS,
+    Decks,
+    Realisation,
+    read_decks,
+    restore_keywords,
+    store_keywords,
+)
+from forebay._models.waterflood_simulation import Simulation, net_present_value
+from forebay.hpc._runfile import Tree
+from forebay.hpc._world import World
+from forebay.optimizers import Problem
+from forebay.policies._rate_schedule import RateSchedule
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._oilfield import Production
+from forebay.solvers._solver_errors import SolverOptionError
+from forebay.solvers._units import BAR, DAY
+
+_log = logging.getLogger("forebay")
+
+
+def _over(statistic: str, values: np.ndarray) -> np.ndarray:
+    return values.min(axis=-1) if statistic == "worst" else values.mean(axis=-1)
+
+
+def _combine(statistic: str, schedule: RateSchedule, points: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.column_stack([_over(statistic, values[..., 0]), schedule.constraints(points)])
+
+
+class Waterflood(Model):
+    changeable_on_evaluation = tuple(
+        f"model.{key}"
+        for key in ("economics", "step_days", "step_pore_volumes", "pressure", "simulator", "timeout_seconds", "folder")
+    )
+
+    def __init__(self, case: Case, world: World, stored: Tree | None) -> None:
+        super().__init__(case, world, stored)
+        assert isinstance(case.model, WaterfloodModel)
+        self.table = table = case.model
+        if stored:
+            self._decks = Decks("the run file's deck", restore_keywords(stored["deck"], table.ignore), table.ignore)
+        else:
+            self._decks, included = read_decks(case, table)
+            case._files = (*case._files, *map(str, included))
+
+    @cached_property
+    def deck(self) -> Deck:
+        return self._decks.realised(AS_IT_IS)
+
+    @cached_property
+    def control(self) -> RateControl:
+        return RateControl(self.case, self.table.controls, self.deck)
+
+    @property
+    def variable_names(self) -> list[str]:
+        return self.control.schedule.names
+
+    @property
+    def pointwise(self) -> bool:
+        return True
+
+    @cached_property
+    def parts(self) -> Parts:
+        return self._parts(self._training)
+
+    @property
+    def labels(self) -> Tree:
+        table, notes = self.table, [self.table.note]
+        if self.deck.compressible and not table.simulator:
+            notes.append(f"Compressibility ({', '.join(self.deck.compressible)}) is neglected.")
+        if table.ignore and not table.simulator:
+            notes.append(f"Ignored as asked: {', '.join(table.ignore)}.")
+        if "economics" not in table.model_fields_set and not self._stored:
+            notes.append("NPV is at the default prices; see [model.economics].")
+        engine = {"simulator": table.simulator[0]} if table.simulator else {"pressure_backend": self._settings.backend}
+        return engine | ({"note": note} if (note := " ".join(notes).strip()) else {})
+
+    def inputs(self) -> Tree:
+        sets = {"realisations": self._training, "evaluation_realisations": self._unseen}
+        return {"deck": store_keywords(self._decks.keywords)} | {
+            key: {str(n): {"name": one.name, **store_keywords(one.keywords)} for n, one in enumerate(realisations)}
+            for key, realisations in sets.items()
+        }
+
+    def describe(self) -> Tree:
+        for realisation in (*self._training, *self._unseen):
+            self._decks.realised(realisation)
+        field = self.deck.field
+        return {
+            "grid": " x ".join(map(str, self.deck.blocks.grid.shape)),
+            "active_cells": len(field.pore_volume),
+            "oil_in_place_m3": float(
+                field.pore_volume @ (1 - field.initial_saturation) / field.fluids.volume_factor[1]
+            ),
+            "days": self.deck.periods[-1].until / DAY,
+            "wells": self.deck.wells,
+            "controlled_wells": self.control.names,
+            "realisations": len(self._training),
+            "evaluation_realisations": len(self._unseen),
+            **super().describe(),
+        }
+
+    def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
+        points = [None] if controls is None else list(self.read_points(controls))
+        productions = self.productions(points, self.given_or_training(scenarios))
+        return {"results": list(self._rows(points, productions, range(len(points))))}
+
+    def evaluate(self, results: Tree, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
+        if scenarios is None and not self._unseen and self._training != [AS_IT_IS]:
+            _log.warning("The run has no evaluation realisations, so those it optimised on are used; see --scenarios.")
+        realisations = self.given_or_training(scenarios) if scenarios is not None else self._unseen or self._training
+        points = list(results["front"]["variables"][ids])
+        *optimised, base = self.productions([*points, None], realisations)
+        rows, seen = list(self._rows(points, optimised, ids.tolist())), {self._text(one) for one in self._training}
+        base_values = np.array([net_present_value(production, self.table.economics) for production in base])
+        for row in rows:
+            row["controls"] = results["front"]["variables"][row["schedule"]].tolist()
+            row["outputs"]["base_npv"] = float(base_values[row["scenario"]])
+            row["outputs"]["seen_in_training"] = self._text(realisations[row["scenario"]]) in seen
+        values = np.reshape([row["objectives"]["npv"] for row in rows], (len(points), -1))
+        value, base_value = float(_over(self.table.over, values).mean()), float(_over(self.table.over, base_values))
+        gain = (value - base_value) / abs(base_value) if base_value else None
+        return {"summary": {"npv": value, "base_npv": base_value, "gain": gain}, "results": rows}
+
+    def given_or_training(self, scenarios: ArraySource | None) -> list[Realisation]:
+        return self._training if scenarios is None else self._decks.read_realisations([scenarios])
+
+    def productions(
+        self, points: Sequence[np.ndarray | None], realisations: list[Realisation]
+    ) -> list[list[Production]]:
+        """[point][realisation], over the ranks. No point stands for the deck's own schedule."""
+        simulation = self._simulation(realisations, any(point is not None for point in points))
+        tasks = [(point, number) for point in points for number in range(len(realisations))]
+        shared, size = self.world.share(simulation.production), self.world.size
+        try:
+            done = [
+                one for at in range(0, len(tasks), size) for one in self.world.scatter(shared, tasks[at : at + size])
+            ]
+        except SolverOptionError as error:
+            raise self.case._error("model.pressure.petsc_options", str(error)) from None
+        return [done[at : at + len(realisations)] for at in range(0, len(done), len(realisations))]
+
+    @cached_property
+    def _settings(self) -> PressureSettings:
+        return PressureSettings() if self.table.simulator else pressure_settings(self.case, self.table.pressure)
+
+    @cached_property
+    def _training(self) -> list[Realisation]:
+        return self._realisations("realisations") or [AS_IT_IS]
+
+    @cached_property
+    def _unseen(self) -> list[Realisation]:
+        return self._realisations("evaluation_realisations")
+
+    def _realisations(self, key: str) -> list[Realisation]:
+        if self._stored:
+            return [
+                Realisation(one["name"], restore_keywords(one, self.table.ignore)) for one in self._stored[key].values()
+            ]
+        found = self._decks.read_realisations(getattr(self.table, key))
+        self.case._files = (*self.case._files, *(one.name for one in found))
+        return found
+
+    @staticmethod
+    def _text(realisation: Realisation) -> str:
+        return "".join(keyword.text for keyword in realisation.keywords)
+
+    def _simulation(self, realisations: list[Realisation], controlled: bool) -> Simulation:
+        if self.table.simulator:
+            require_program(self.case, "model.simulator", self.table.simulator[0])
+        return Simulation(self.table, self._decks, realisations, self.control if controlled else None, self._settings)
+
+    def _parts(self, realisations: list[Realisation]) -> Parts:
+        combine = partial(_combine, self.table.over, self.control.schedule)
+        return Parts(len(realisations), self._simulation(realisations, True), ["npv"], combine)
+
+    def _problem_on(self, scenarios: ArraySource | None) -> Problem:
+        schedule, parts = self.control.schedule, self._parts(self.given_or_training(scenarios))
+        names = schedule.constraint_names
+        return Problem(schedule.lower, schedule.upper, {"npv": "max"}, parts, names, (), schedule.constraints)
+
+    def _rows(
+        self, points: Sequence[np.ndarray | None], productions: list[list[Production]], ids: Sequence[int]
+    ) -> Iterator[dict[str, Any]]:
+        for number, point, by_realisation in zip(ids, points, productions, strict=True):
+            limits = {}
+            if point is not None:
+                values = self.control.schedule.constraints(point[None])[0].tolist()
+                limits = dict(zip(self.control.schedule.constraint_names, values, strict=True))
+            for scenario, production in enumerate(by_realisation):
+                volumes = {"oil": production.oil, "water": production.water, "injected": production.injected}
+                yield {
+                    "schedule": number,
+                    "scenario": scenario,
+                    "objectives": {"npv": net_present_value(production, self.table.economics)},
+                    "constraints": limits,
+                    "feasible": all(value <= 0 for value in limits.values()),
+                    "outputs": {
+                        **{f"{name}_m3": float(values.sum()) for name, values in volumes.items()},
+                        "days": (production.seconds / DAY).tolist(),
+                        "wells": well_series(production, self.deck.wells),
+                    },
+                }
+
+
+def well_series(production: Production, wells: list[str]) -> dict[str, dict[str, list[float]]]:
+    """A rate holds over the step that ends at its time."""
+    days = np.diff(production.seconds, prepend=0)[:, None] / DAY
+    series = {f"{name}_m3_per_day": getattr(production, name) / days for name in ("oil", "water", "injected")}
+    series["pressure_bar"] = production.pressure / BAR
+    return {well: {name: values[:, n].tolist() for name, values in series.items()} for n, well in enumerate(wells)}

@@ -1,0 +1,83 @@
+"""Which of a deck's wells an optimiser controls, and the deck's schedule under its choice."""
+
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from forebay._case.schema import Case
+from forebay._case.waterflood import ControlsTable, WellGroup
+from forebay._deck.deck import Deck
+from forebay._deck.schedule import Period
+from forebay.policies._rate_schedule import RateGroup, RateSchedule
+from forebay.solvers._oilfield import LIQUID_RATE, WATER_RATE
+from forebay.solvers._units import DAY
+
+
+def _group(case: Case, deck: Deck, title: str, table: WellGroup, full: bool) -> RateGroup:
+    injecting, key = title == "injectors", f"model.controls.{title}"
+    rates: dict[str, list[float]] = {}  # that the deck gives each well of this kind, while it is open
+    for period in deck.periods:
+        for number, name in enumerate(deck.wells):
+            if period.status[number] == "OPEN" and period.controls.injecting[number] == injecting:
+                rates.setdefault(name, []).append(period.controls.rate_limits[number, _column(injecting)] * DAY)
+    for pattern in table.wells:
+        if not any(fnmatchcase(name, pattern) for name in rates):
+            raise case._error(f"{key}.wells", f"{pattern} is none of the open {title}: {', '.join(rates) or 'none'}")
+    wells = [name for name in deck.wells if name in rates and any(fnmatchcase(name, one) for one in table.wells)]
+    most = np.array([table.most_m3_per_day or table.total_m3_per_day or max(rates[name]) for name in wells])
+    if not np.all(usable := np.isfinite(most) & (most > 0)):
+        raise case._error(f"{key}.most_m3_per_day", f"is needed, as the deck gives {wells[usable.argmin()]} no rate")
+    total, least = table.total_m3_per_day or float(most.sum()), table.least_m3_per_day
+    if least > most.min() or least * len(wells) > total:
+        raise case._error(f"{key}.least_m3_per_day", "is more than a well's most, or adds up to more than the total")
+    if full and total > most.sum():
+        raise case._error(f"{key}.total_m3_per_day", f"at full capacity it can be at most {most.sum():g}")
+    return RateGroup(title, wells, least, most, total)
+
+
+def _column(injecting: bool) -> int:
+    return WATER_RATE if injecting else LIQUID_RATE
+
+
+class RateControl:
+    """With no group in the table, the injectors are controlled, up to their rates in the deck."""
+
+    def __init__(self, case: Case, table: ControlsTable, deck: Deck) -> None:
+        tables = {
+            "producers": table.producers,
+            "injectors": table.injectors or (None if table.producers else WellGroup()),
+        }
+        groups = [_group(case, deck, title, one, table.capacity == "full") for title, one in tables.items() if one]
+        self.names = [name for group in groups for name in group.wells]
+        self.wells = [deck.wells.index(name) for name in self.names]
+        self._injecting = [group.title == "injectors" for group in groups for _ in group.wells]
+        self._seconds = deck.periods[-1].until
+        switches = [day * DAY / self._seconds for day in table.switch_days or ()]
+        if any(switch >= 1 for switch in switches):
+            raise case._error("model.controls.switch_days", f"must come before the end, day {self._seconds / DAY:g}")
+        switches = switches or [cycle / table.cycles for cycle in range(1, table.cycles)]
+        fixed = switches if table.switching == "fixed" else None
+        self.schedule = RateSchedule(groups, table.cycles, table.capacity == "full", fixed, table.over_injection)
+        if not np.any(self.schedule.upper > self.schedule.lower):
+            raise case._error("model.controls", "leaves nothing to choose; at full capacity, give a total_m3_per_day")
+
+    def cycles(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each cycle's last day, and rates [cycle, well] in m3 a day."""
+        ends, rates = self.schedule.decode(point)
+        return ends * self._seconds / DAY, rates
+
+    def periods(self, deck: Deck, point: np.ndarray) -> list[Period]:
+        """The deck's, cut at the switching times. A well keeps its other limits, and stays shut while the deck says."""
+        (ends, rates), pieces, start = self.schedule.decode(point), [], 0.0
+        ends = ends * self._seconds
+        for period in deck.periods:
+            inside = np.unique(ends[(ends > start + 1) & (ends < period.until - 1)]).tolist()
+            for number, until in enumerate([*inside, period.until]):
+                limits, cycle = period.controls.rate_limits.copy(), np.searchsorted(ends, (start + until) / 2)
+                for well, injecting, rate in zip(self.wells, self._injecting, rates[cycle], strict=True):
+                    if period.status[well] == "OPEN" and period.controls.injecting[well] == injecting:
+                        limits[well, _column(injecting)] = rate / DAY
+                controls = period.controls._replace(rate_limits=limits)
+                pieces.append(Period(until, controls, period.status, [] if number else period.keywords))
+                start = until
+        return pieces

@@ -1,0 +1,75 @@
+"""The Egg model beside OPM Flow: the base case's time on one core, and optimised injection on unseen realisations."""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from reporting import DATA, shown
+
+import forebay
+
+EGG = DATA.resolve() / "egg"
+FLOW = ["flow", "--threads-per-process=1"]
+CASE = """
+[model]
+kind = "waterflood"
+deck = "{egg}/EGG_BASE.DATA"
+realisations = "{egg}/realizations/PERM_[1-4].INC"
+evaluation_realisations = ["{egg}/realizations/PERM_[5-9].INC", "{egg}/realizations/PERM_10.INC"]
+economics = {{ oil_price = 126, water_cost = 19, injection_cost = 6, discount_rate = 0.1 }}
+controls = {{ cycles = 2, switch_days = [900] }}
+
+[method]
+evaluations = 48
+"""
+
+
+def timed(name: str, command: list[str]) -> dict[str, Any]:
+    start = time.perf_counter()
+    with subprocess.Popen(
+        ["taskset", "-c", str(max(os.sched_getaffinity(0))), *command], stdout=subprocess.DEVNULL
+    ) as job:
+        _, status, usage = os.wait4(job.pid, 0)
+    assert status == 0, command
+    return {"program": name, "seconds": time.perf_counter() - start, "MB": usage.ru_maxrss / 1024}
+
+
+def speed(folder: Path) -> Iterator[dict[str, Any]]:
+    """Whole commands, with start-up and reading the deck. Forebay's kernels are compiled beforehand."""
+    deck = str(EGG / "EGG_BASE.DATA")
+    ours = [sys.executable, "-m", "forebay", "simulate", deck]
+    timed("", ours)
+    yield from (timed("Forebay", ours) for _ in range(2))
+    yield timed(
+        subprocess.check_output(["flow", "--version"], text=True).strip(), [*FLOW, f"--output-dir={folder}", deck]
+    )
+    yield from (timed("Forebay", ours) for _ in range(2))
+
+
+def optimisation(folder: Path) -> Iterator[dict[str, Any]]:
+    (case := folder / "case.toml").write_text(CASE.format(egg=EGG))
+    program, output = [sys.executable, "-m", "forebay"], folder / "run.h5"
+    subprocess.run([*program, "run", case, "-o", output, "--ranks=2"], check=True)
+    print(forebay.export(output, "rates"))
+    confirm = [f"--set=model.simulator={json.dumps(FLOW)}", f"--scenarios={EGG}/realizations/PERM_5.INC"]
+    for simulator, options in (("Forebay", []), ("Flow", confirm)):
+        outcome = json.loads(subprocess.check_output([*program, "evaluate", output, "--ranks=2", "--json", *options]))
+        for row in outcome["results"]:
+            base, optimised = row["outputs"]["base_npv"], row["objectives"]["npv"]
+            values = {"base_M$": base / 1e6, "optimised_M$": optimised / 1e6, "gain": optimised / base - 1}
+            yield {"simulator": simulator, "realisation": 5 + row["scenario"], **values}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=("speed", "optimisation"))
+    os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # Flow's Open MPI otherwise wants a network
+    with tempfile.TemporaryDirectory() as scratch:
+        shown({"speed": speed, "optimisation": optimisation}[parser.parse_args().part](Path(scratch)))

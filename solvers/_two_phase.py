@@ -1,0 +1,106 @@
+"""Incompressible oil and water: pressure and saturation in turn, each implicitly.
+
+A step first predicts its saturation with the last step's flux, and solves pressure with the mobilities of that.
+With those of the step's start instead, water would break through about a step late.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._network import Network
+from forebay.solvers._oilfield import GRAVITY, OIL, WATER, Controls, Oilfield, Production
+from forebay.solvers._saturation import advance_saturation, link
+from forebay.solvers._solver_errors import ConvergenceError
+from forebay.solvers._well_flow import WellFlow, edges_of, limits_in_reservoir
+
+_FIRST_STEP_SHARE, _GREATEST_GROWTH = 0.05, 4.0
+_MOST_HALVINGS = 20
+_MOST_STEPS = 100_000
+_LIMIT_MISSED_BY, _MOST_REPEATS = 0.002, 6
+_PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
+
+
+@dataclass(frozen=True)
+class Stepping:
+    longest: float = np.inf
+    pore_volumes: float = 0.025  # that may be injected, or change from oil to water, in one step
+
+
+def network_of(field: Oilfield, settings: PressureSettings) -> Network:
+    return Network(len(field.pore_volume) + len(field.reference_depth), edges_of(field), settings)
+
+
+class TwoPhaseFlood:
+    def __init__(self, field: Oilfield, network: Network, stepping: Stepping) -> None:
+        self._field, self._stepping, self.wells = field, stepping, WellFlow(field, network)
+        self.saturation, self.seconds = field.initial_saturation, 0.0
+        self._controls: Controls | None = None
+        fall = np.diff(field.depth[field.ends], axis=1).ravel()
+        sinking = field.transmissibility * (field.fluids.density[WATER] - field.fluids.density[OIL]) * GRAVITY * fall
+        self._links = link(len(self.wells.pressure), network.ends, np.pad(sinking, (0, len(field.perforations))))
+        self._volume = stepping.pore_volumes * field.pore_volume.sum()
+        # At first, the fastest that gravity could exchange the phases stands in for the last step's rate of change.
+        mobile = field.fluids.mobility.prod(axis=2) / field.fluids.mobility.sum(axis=2)
+        self._changing, self._step_share = np.abs(sinking).sum() * mobile.max(), _FIRST_STEP_SHARE
+
+    def advance(
+        self, controls: Controls, until: float
+    ) -> Iterator[tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+        """Yields a row of Production for each step."""
+        water_factor, oil_factor = self._field.fluids.volume_factor
+        if self._controls is None or not all(map(np.array_equal, controls, self._controls)):
+            self._controls, self._flow = controls, self.wells.solve(controls, self.saturation)
+        for _ in range(_MOST_STEPS):
+            if (left := until - self.seconds) <= 1e-12 * until:
+                return
+            moving = max(np.abs(self._flow.well_inflow).sum() / 2, self._changing, 1e-300)
+            planned = min(self._step_share * self._volume / moving, self._stepping.longest)
+            seconds, saturation, water_share = self._step(controls, min(planned, left))
+            self._changing = np.abs(saturation - self.saturation) @ self._field.pore_volume / seconds
+            self._step_share = min(1.0, self._step_share * _GREATEST_GROWTH ** (seconds / planned))
+            self.saturation, self.seconds = saturation, until if seconds == left else self.seconds + seconds
+            produced, injected = seconds * np.maximum([-self._flow.well_inflow, self._flow.well_inflow], 0)
+            volumes = produced * (1 - water_share) / oil_factor, produced * water_share / water_factor
+            yield self.seconds, *volumes, injected / water_factor, self.wells.bottom_hole_pressure
+        raise ConvergenceError(f"a period took more than {_MOST_STEPS:,} time steps; are the rates in the right units?")
+
+    def _step(self, controls: Controls, seconds: float) -> tuple[float, np.ndarray, np.ndarray]:
+        """Returns its length, which is halved until it converges, the saturation, and each well's water share."""
+        expected_share = None
+        for _ in range(_MOST_HALVINGS):
+            predicted = self._transport(seconds, self.saturation, _PREDICTED_WITHIN)[0]
+            for _ in range(_MOST_REPEATS):
+                self._flow = self.wells.solve(controls, predicted, expected_share)
+                saturation, share, settled = self._transport(seconds, predicted, _SOLVED_WITHIN)
+                if not settled:
+                    break
+                if not self._misses_a_limit(controls, share):
+                    return seconds, saturation, share
+                expected_share = share if expected_share is None else (share + expected_share) / 2
+            seconds /= 2
+        raise ConvergenceError(f"a time step did not converge, even when cut to {seconds:.3g} s")
+
+    def _transport(self, seconds: float, guess: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, bool]:
+        field = self._field
+        rock = field.pore_volume / seconds, field.fluids.mobility, field.rock_type
+        return advance_saturation(self._links, *self._flow, *rock, self.saturation, guess, within)
+
+    def _misses_a_limit(self, controls: Controls, water_share: np.ndarray) -> bool:
+        """A surface rate was turned into a reservoir rate by a water share that the step has since changed."""
+        most = limits_in_reservoir(controls, water_share, self._field.fluids.volume_factor).min(axis=1)
+        rate = np.abs(self._flow.well_inflow)
+        too_low = self.wells.on_rate & (rate < (1 - _LIMIT_MISSED_BY) * most)
+        return bool(np.any(too_low | ((rate > (1 + _LIMIT_MISSED_BY) * most) & (most > 0))))
+
+
+def flood(
+    field: Oilfield, schedule: Sequence[tuple[float, Controls]], stepping: Stepping, settings: PressureSettings
+) -> tuple[Production, np.ndarray]:
+    """Each of the schedule's controls holds until its time. Returns the production and the last saturation."""
+    with network_of(field, settings) as network:
+        state = TwoPhaseFlood(field, network, stepping)
+        rows = [row for until, controls in schedule for row in state.advance(controls, until)]
+    return Production(*map(np.array, zip(*rows, strict=True))), state.saturation

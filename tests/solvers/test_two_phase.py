@@ -1,0 +1,145 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from support import BACKENDS, full_grid
+
+from forebay.solvers import _network
+from forebay.solvers._linear import PressureSettings
+from forebay.solvers._oilfield import GRAVITY, Blocks, Controls, Fluids, Oilfield, corey_table
+from forebay.solvers._two_phase import Stepping, flood
+
+FLUIDS = Fluids((5e-4, 2e-3), (1000.0, 800.0), (1.0, 1.0), [corey_table((0.2, 0.2), (2, 2), (1, 1), 2001)])
+FREE = [np.inf] * 4
+
+
+def oilfield(shape, size, perforations, permeability=1e-13, saturation=0.2, fluids=FLUIDS):
+    grid = full_grid(*shape, size=size)
+    ones, depth = np.ones((3, grid.cell_count)), (np.nonzero(grid.active)[0] + 0.5) * grid.spacing[0]
+    blocks = Blocks(grid, grid.spacing[:, None] * ones, depth, permeability * ones, ones[0], ones)
+    wells, rock = np.zeros(1 + max(well for _, well in perforations)), np.zeros(len(depth), np.uint32)
+    pores = 0.25 * grid.cell_volume * ones[0]
+    return Oilfield(
+        *blocks.faces(), pores, depth, rock, fluids, np.array(perforations), wells, saturation * ones[0], 2e7
+    )
+
+
+def controls(field, *wells, index=1e-12):
+    """Each well is whether it injects, its rate limits and its pressure limit."""
+    return Controls(np.full(len(field.perforations), index), *map(np.array, zip(*wells, strict=True)))
+
+
+def total(rate):
+    return [np.inf, np.inf, np.inf, rate]
+
+
+def buckley_leverett(places, pore_volumes):
+    """Welge's construction for the quadratic curves above, in which oil is four times as viscous."""
+
+    def slope(moved):
+        return 8 * moved * (1 - moved) / (4 * moved**2 + (1 - moved) ** 2) ** 2 / 0.6
+
+    shock = np.sqrt(1 / 5)
+    speeds = places / pore_volumes
+    moved = [brentq(lambda m, v=v: slope(m) - v, shock, 1) if v < slope(shock) else 0 for v in speeds]
+    return 0.2 + 0.6 * np.array(moved)
+
+
+def test_a_linear_flood_converges_to_buckley_and_leverett():
+    errors = []
+    for cells in (50, 200, 800):
+        field = oilfield((1, 1, cells), (1.0, 1.0, 4.0), [(0, 0), (cells - 1, 1)])
+        schedule = [(2.5e5, controls(field, (True, total(1e-6), 1e9), (False, FREE, 1e7)))]
+        _, saturation = flood(field, schedule, Stepping(pore_volumes=0.25 / cells), PressureSettings())
+        errors.append(np.abs(saturation - buckley_leverett((np.arange(cells) + 0.5) / cells, 0.25)).mean())
+    print("Buckley-Leverett, mean saturation error at 50, 200 and 800 cells:", np.round(errors, 5))
+    assert errors[2] < errors[1] / 2.5 < errors[0] / 2.5**2 and errors[2] < 0.005
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_gravity_segregates_a_column_to_hydrostatic_pressure(backend):
+    field = oilfield((10, 1, 1), (10.0, 1.0, 1.0), [(0, 0), (9, 1)], permeability=1e-12, saturation=0.5)
+    idle = controls(field, (False, total(0), 1e5), (False, total(0), 1e5))
+    field = replace(field, reference_depth=np.array([0.5, 9.5]))
+    production, saturation = flood(field, [(1e11, idle)], Stepping(1e10), PressureSettings(backend))
+    assert saturation == pytest.approx([0.2] * 5 + [0.8] * 5, abs=2e-3) and saturation.mean() == pytest.approx(0.5)
+    assert np.diff(production.pressure[-1])[0] == pytest.approx(GRAVITY * 4.5 * (800 + 1000), rel=0.02)
+
+
+def test_peacemans_well_gives_the_analytic_pressure_drop_in_a_square():
+    cells, side, bore, rate = 41, 410.0, 0.1, 1e-4
+    middle, last = cells**2 // 2, cells - 1
+    field = oilfield((1, cells, cells), (1.0, side, side), [(middle, 0)], saturation=0.8)
+    blocks = Blocks(
+        full_grid(1, 1, 1), np.array([[1.0], [10], [10]]), np.zeros(1), np.full((3, 1), 1e-13), np.ones(1), None
+    )
+    conductivity, radius = blocks.peaceman(0, 0)
+    # Every cell on the rim is held at one pressure, which makes the flow nearly radial from the middle.
+    rim = [cell for cell in range(cells**2) if {cell // cells, cell % cells} & {0, last}]
+    field = replace(
+        field, perforations=np.array([(middle, 0), *((cell, 1) for cell in rim)]), reference_depth=np.full(2, 0.5)
+    )
+    wells = controls(field, (True, total(rate), 1e9), (False, FREE, 1e7), index=1e-7)
+    wells.well_index[0] = 2 * np.pi * conductivity / np.log(radius / bore)
+    production, _ = flood(field, [(1.0, wells)], Stepping(), PressureSettings())
+    conformal_radius = 0.53935 * (side - 10)  # of a square, from its centre
+    expected = rate * 5e-4 / (2 * np.pi * 1e-13) * np.log(conformal_radius / bore)
+    assert production.pressure[0, 0] - 1e7 == pytest.approx(expected, rel=0.002)
+
+
+def random_flood(seed):
+    random = np.random.default_rng(seed)
+    columns = random.choice(20, 4, replace=False)
+    perforations = [(column + 20 * layer, well) for well, column in enumerate(columns) for layer in range(3)]
+    fluids = replace(FLUIDS, volume_factor=(1.02, 1.3))
+    field = oilfield((3, 4, 5), (12.0, 80.0, 100.0), perforations, np.exp(random.normal(-29, 1.5, 60)), fluids=fluids)
+    schedule = []
+    for period in (1, 2, 3):
+        limits = np.where(random.random((4, 4)) < 0.5, np.inf, random.uniform(0, 6e-4, (4, 4)))
+        pressures = 2e7 + random.uniform(-0.2, 1, 4) * [3e6, 3e6, -3e6, -3e6]
+        schedule.append(
+            (period * 2e7, controls(field, *zip([True, True, False, False], limits, pressures, strict=True)))
+        )
+    return field, schedule
+
+
+@given(seed=st.integers(0, 9999))
+def test_any_flood_conserves_both_phases_and_keeps_every_well_at_one_limit_and_within_all(seed):
+    field, schedule = random_flood(seed)
+    production, saturation = flood(field, schedule, Stepping(pore_volumes=0.1), PressureSettings())
+    swept = field.pore_volume @ (saturation - 0.2)
+    assert 1.3 * production.oil.sum() == pytest.approx(swept, abs=1e-5 * field.pore_volume.sum())
+    assert 1.02 * (production.injected - production.water).sum() == pytest.approx(
+        swept, abs=1e-5 * field.pore_volume.sum()
+    )
+    assert saturation.min() > 0.2 - 1e-5 and saturation.max() < 0.8 + 1e-5
+
+    steps = np.diff(production.seconds, prepend=0)[:, None]
+    oil, water = production.oil / steps, (production.water + production.injected) / steps
+    rates = np.stack([water, oil, water + oil, 1.02 * water + 1.3 * oil], axis=-1)
+    for end, own, pressure in zip(production.seconds, rates, production.pressure, strict=True):
+        wells = next(wells for until, wells in schedule if end <= until)
+        used, room = (own / wells.rate_limits).max(axis=1), np.array([1, 1, -1, -1]) * (wells.pressure_limit - pressure)
+        flowing = own[:, 3] > 1e-7
+        assert used.max() < 1.01 and room[flowing].min(initial=0) > -11
+        assert np.all((used > 0.99) | (room < 11))
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_a_kept_preconditioner_gives_the_direct_solvers_flood(backend, monkeypatch):
+    direct, _ = flood(*random_flood(3), Stepping(), PressureSettings())
+    monkeypatch.setattr(_network, "_LARGEST_DIRECT", 0)
+    iterative, _ = flood(*random_flood(3), Stepping(), PressureSettings(backend))
+    assert iterative.oil.sum(axis=0) == pytest.approx(direct.oil.sum(axis=0), rel=1e-4)
+
+
+def test_parts_that_nothing_joins_each_keep_their_own_balance():
+    field = oilfield((1, 1, 9), (1.0, 1.0, 9.0), [(0, 0), (2, 1), (3, 2)])
+    joined = ~np.isin(field.ends[:, 0], (2, 5))
+    field = replace(field, ends=field.ends[joined], transmissibility=field.transmissibility[joined])
+    wells = controls(field, (True, total(1e-7), 1e9), (False, total(1e-7), 1e5), (True, total(1e-7), 3e7))
+    production, saturation = flood(field, [(1e6, wells)], Stepping(), PressureSettings())
+    assert production.injected.sum(axis=0) == pytest.approx([0.1, 0, 0], abs=1e-8) and np.all(saturation[3:] == 0.2)
