@@ -48,8 +48,9 @@ class Kriging:
         fits = [
             minimize(_deviance, guess, (points, values), "L-BFGS-B", jac=True, bounds=bounds, options=options)
             for guess in guesses
+            if values.any()
         ]
-        self.parameters = min(fits, key=lambda fit: fit.fun).x
+        self.parameters = min(fits, key=lambda fit: fit.fun).x if fits else guesses[-1]
         self._theta, nugget = np.exp(self.parameters[:-1]), np.exp(self.parameters[-1])
         matrix = _correlation(points, points, self._theta) + nugget * np.eye(len(points))
         self._factor = cho_factor(matrix, lower=True, check_finite=False)

@@ -49,7 +49,7 @@ class KrigingSwarm(SampledSearch):
         nearest = np.argsort(np.linalg.norm(self._points - self._points[self._leader()], axis=1), kind="stable")
         surrogate = self._fit(nearest if self._static else nearest[:_MOST_FITTED])
         points, errors = self._choose(surrogate), surrogate.models[0].left_out_errors()
-        self._memory["predicted"] = surrogate.models[0].predict(points)
+        self._memory["predicted"] = surrogate.cost(points)
         self._memory["errors"][:2] = np.sum(errors**2), np.sqrt(np.mean(errors**2))
         return points
 

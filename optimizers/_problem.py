@@ -1,8 +1,19 @@
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+class Structure(NamedTuple):
+    """What a model can tell a method about its points without simulating them."""
+
+    canonical: Function  # points with the same results, rounded as the model rounds them
+    identity: Function  # rows that are equal where the simulations would be
+    known_objective: Function  # a part of it, for switches from 0 to 1
+    features: Function  # all that the rest depends on, in about the unit box, and smooth
 
 
 @dataclass(frozen=True, eq=False)
@@ -11,7 +22,8 @@ class Problem:
 
     `evaluate` maps points [point, variable] to results [point, objectives then constraints].
     `equalities` names the constraints that stand for an equality, such as |h| - 1e-4. If all the constraints can be
-    had without simulating, `cheap_constraints` maps points to them.
+    had without simulating, `cheap_constraints` maps points to them. Local methods begin at `start`.
+    `switches` numbers the variables that are 0 or 1; other methods may give them any value between.
     """
 
     lower: np.ndarray
@@ -19,8 +31,12 @@ class Problem:
     objectives: Mapping[str, Literal["min", "max"]]
     evaluate: Callable[[np.ndarray], np.ndarray]
     constraints: tuple[str, ...] = ()
+    _: KW_ONLY
     equalities: tuple[str, ...] = ()
     cheap_constraints: Callable[[np.ndarray], np.ndarray] | None = None
+    start: np.ndarray | None = None
+    switches: tuple[int, ...] = ()
+    _structure: Structure | None = None
 
     def __post_init__(self) -> None:
         lower, upper = np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)
@@ -32,6 +48,12 @@ class Problem:
             raise ValueError('objectives must give each name "min" or "max"')
         if not set(self.equalities) <= set(self.constraints):
             raise ValueError("equalities must be among the constraints")
+        if self.start is not None and not (
+            np.shape(self.start) == lower.shape and np.all((lower <= self.start) & (self.start <= upper))
+        ):
+            raise ValueError("start must have a value within the bounds for each variable")
+        if not all(0 <= number < len(lower) and (lower[number], upper[number]) == (0, 1) for number in self.switches):
+            raise ValueError("each switch must be the number of a variable whose bounds are 0 and 1")
         object.__setattr__(self, "lower", lower)
         object.__setattr__(self, "upper", upper)
 

@@ -14,7 +14,7 @@ from forebay.optimizers._problem import (
     require_one_objective,
 )
 from forebay.optimizers._random import pack_generator, unpack_generator
-from forebay.optimizers._surrogate import Box, Surrogate
+from forebay.optimizers._surrogate import Box, Known, Surrogate
 
 
 class SampledSearch(ABC):
@@ -32,7 +32,7 @@ class SampledSearch(ABC):
         self._whole_box: Box = np.zeros(self._variables), np.ones(self._variables)
         self._points, self._results = np.empty((0, self._variables)), np.empty((0, width))
         self._proposed, self._ended = self._points, False
-        self._fits = np.full((width, self._variables + 1), np.nan)
+        self._fits = np.full((width, self._features(np.zeros((1, self._variables))).shape[1] + 1), np.nan)
         self._memory: dict[str, np.ndarray] = {}
 
     @property
@@ -91,6 +91,34 @@ class SampledSearch(ABC):
         lower, upper = self._problem.lower, self._problem.upper
         return np.minimum(lower + unit * (upper - lower), upper)
 
+    def _unit(self, points: np.ndarray) -> np.ndarray:
+        span = self._problem.upper - self._problem.lower
+        return (points - self._problem.lower) / np.where(span > 0, span, np.inf)
+
+    def _start(self) -> np.ndarray:
+        start = (
+            np.full(self._variables, 0.5)
+            if self._problem.start is None
+            else self._unit(np.asarray(self._problem.start))
+        )
+        return self._canonical(start[None])[0]
+
+    def _canonical(self, unit: np.ndarray) -> np.ndarray:
+        unit = np.where(np.isin(np.arange(self._variables), self._problem.switches), unit >= 0.5, unit)
+        if (structure := self._problem._structure) is None:
+            return unit
+        rounded = structure.canonical(points := self._scaled(unit))
+        return np.where(rounded == points, unit, self._unit(rounded))
+
+    def _identities(self, unit: np.ndarray) -> list[bytes]:
+        structure = self._problem._structure
+        return [
+            row.tobytes() for row in (structure.identity(self._scaled(unit)) if structure else unit).round(11) + 0.0
+        ]
+
+    def _features(self, unit: np.ndarray) -> np.ndarray:
+        return self._problem._structure.features(self._scaled(unit)) if self._problem._structure else unit
+
     def _leader(self) -> int:
         return best_index(self._problem, self._results * self._signs)
 
@@ -102,8 +130,11 @@ class SampledSearch(ABC):
         return self._in_advance(self._scaled(unit))
 
     def _fit(self, chosen: np.ndarray | slice = slice(None)) -> Surrogate:
-        exact = self._exact_constraints if self._in_advance else None
-        surrogate = Surrogate(self._points[chosen], self._results[chosen], exact, self._fits)
+        known = Known(self._exact_constraints if self._in_advance else None, None, None)
+        if structure := self._problem._structure:
+            cost = structure.known_objective
+            known = known._replace(cost=lambda unit: self._signs[0] * cost(self._scaled(unit)), features=self._features)
+        surrogate = Surrogate(self._points[chosen], self._results[chosen], known, self._fits)
         self._fits[: len(surrogate.models)] = [model.parameters for model in surrogate.models]
         return surrogate
 
@@ -121,4 +152,5 @@ class SampledSearch(ABC):
         return low + span * np.where(violation(centres)[:, None] > 0, cloud[:count], centres)
 
     def _is_new(self, point: np.ndarray, others: Sequence[np.ndarray] = (), apart: float = 1e-4) -> bool:
-        return bool(np.abs(np.vstack([self._points, *others]) - point).max(axis=1).min() > apart)
+        earlier = self._features(np.vstack([self._points, *others]))
+        return bool(np.abs(earlier - self._features(point[None])).max(axis=1).min() > apart)

@@ -1,13 +1,13 @@
 """A Problem's cheap likeness over the unit box, and searches of it."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
 from forebay.optimizers._kriging import Kriging
-from forebay.optimizers._problem import Problem, best_index
+from forebay.optimizers._problem import Function, Problem, best_index
 from forebay.optimizers._swarm import Swarm
 
 Box = tuple[np.ndarray, np.ndarray]
@@ -15,34 +15,61 @@ Box = tuple[np.ndarray, np.ndarray]
 _SWARM_EVALUATIONS = 5000
 _DIFFERENCE = 1e-7
 _MARGIN = 1e-9  # SQP may end this far outside a constraint
+_RETREAT = 1e-5  # of the way back, for when it ends farther out than that
+_MODELLED_MARGIN = 1e-4  # of a constraint's spread; with none, half the optima would be just infeasible
+
+
+class Known(NamedTuple):
+    """What need not be modelled, as functions of points in the unit box."""
+
+    constraints: Function | None
+    cost: Function | None  # a part of it
+    features: Function | None  # all that the rest depends on
+
+
+def _slopes(function: Function, point: np.ndarray) -> np.ndarray:
+    steps = np.where(point + _DIFFERENCE > 1, -_DIFFERENCE, _DIFFERENCE)
+    values = function(np.vstack([point, point + np.diag(steps)]))
+    return (values[1:] - values[0]).T / steps
 
 
 class Surrogate:
-    """Kriging for the cost, and for each constraint unless `exact` gives them. `results` is [point, cost, constraints].
+    """Kriging for the cost and each constraint, as far as they are not known. `results` is [point, cost, constraints].
 
     Each failed point stands in at the worst of the others, which keeps the search away from it.
     """
 
-    def __init__(
-        self,
-        points: np.ndarray,
-        results: np.ndarray,
-        exact: Callable[[np.ndarray], np.ndarray] | None,
-        starts: np.ndarray,
-    ) -> None:
-        good = np.isfinite(results).all(axis=1)
-        results, self._exact = np.where(good[:, None], results, results[good].max(axis=0)), exact
-        modelled = results.T[:1] if exact else results.T
-        self.models = [Kriging(points, values, start) for values, start in zip(modelled, starts, strict=False)]
+    def __init__(self, points: np.ndarray, results: np.ndarray, known: Known, starts: np.ndarray) -> None:
+        good, self._known = np.isfinite(results).all(axis=1), known
+        results = np.where(good[:, None], results, results[good].max(axis=0))
         self._sizes = np.where(results.std(axis=0) > 0, results.std(axis=0), 1.0)
+        results[:, 0] -= self._known_cost(points)
+        modelled, features = results.T[:1] if known.constraints else results.T, self._features(points)
+        self.models = [Kriging(features, values, start) for values, start in zip(modelled, starts, strict=False)]
 
-    def predict(self, points: np.ndarray, optimism: float = 0.0) -> np.ndarray:
-        """`optimism` is how many deviations to take off the cost."""
-        cost = self.models[0].predict(points) - (optimism and optimism * self.models[0].deviation(points))
-        return np.column_stack([cost, self.constraints(points)])
+    def cost(self, points: np.ndarray, optimism: float = 0.0) -> np.ndarray:
+        """`optimism` is how many deviations to take off."""
+        features, model = self._features(points), self.models[0]
+        return self._known_cost(points) + model.predict(features) - (optimism and optimism * model.deviation(features))
 
     def constraints(self, points: np.ndarray) -> np.ndarray:
-        return self._exact(points) if self._exact else np.column_stack([one.predict(points) for one in self.models[1:]])
+        if self._known.constraints:
+            return self._known.constraints(points)
+        features = self._features(points)
+        return np.column_stack([model.predict(features) for model in self.models[1:]])
+
+    def predict(self, points: np.ndarray, optimism: float = 0.0) -> np.ndarray:
+        return np.column_stack([self.cost(points, optimism), self.constraints(points)])
+
+    def uncertainty(self, points: np.ndarray) -> np.ndarray:
+        """The mean squared errors of all the models, each relative to its spread."""
+        features, pairs = self._features(points), zip(self.models, self._sizes, strict=False)
+        return np.sum([(model.deviation(features) / size) ** 2 for model, size in pairs], axis=0)
+
+    def standing(self, point: np.ndarray) -> tuple[float, float]:
+        """Violation and cost, to compare in that order."""
+        cost, *constraints = self.predict(point[None])[0] / self._sizes
+        return float(np.maximum(constraints, 0).sum()), cost
 
     def by_swarm(self, box: Box, random: np.random.Generator, optimism: float = 0.0) -> np.ndarray:
         swarm = Swarm(self._problem(box, optimism), _SWARM_EVALUATIONS, seed=int(random.integers(2**63)))
@@ -53,41 +80,52 @@ class Surrogate:
 
     def by_sqp(self, box: Box, starts: np.ndarray, optimism: float = 0.0) -> np.ndarray:
         """The best of the starts and of where SQP leads from each."""
-        found = np.vstack([starts, *(self._descend(box, start, optimism) for start in starts)])
-        return found[best_index(self._problem(box, optimism), self.predict(found, optimism))]
+        if np.array_equal(*box):
+            return box[0]
+        ends = np.array([self._descend(box, start, optimism) for start in starts])
+        found = np.vstack([starts, ends, ends + _RETREAT * (starts - ends)])
+        return found[best_index(self._problem(box, optimism), self.predict(found, optimism) / self._sizes)]
+
+    def _features(self, points: np.ndarray) -> np.ndarray:
+        return self._known.features(points) if self._known.features else points
+
+    def _known_cost(self, points: np.ndarray) -> np.ndarray:
+        return self._known.cost(points) if self._known.cost else np.zeros(len(points))
 
     def _problem(self, box: Box, optimism: float) -> Problem:
-        names = tuple(f"c{number}" for number in range(len(self._sizes) - 1))
-        return Problem(*box, {"cost": "min"}, partial(self.predict, optimism=optimism), names, (), self._exact)
+        names, evaluate = tuple(f"c{n}" for n in range(len(self._sizes) - 1)), partial(self.predict, optimism=optimism)
+        return Problem(*box, {"cost": "min"}, evaluate, names, cheap_constraints=self._known.constraints)
+
+    def _gradients(self, models: list[Kriging], point: np.ndarray) -> np.ndarray:
+        features = self._features(point[None])[0]
+        by_feature = np.array([model.gradient(features) for model in models])
+        return by_feature @ _slopes(self._known.features, point) if self._known.features else by_feature
 
     def _descend(self, box: Box, start: np.ndarray, optimism: float) -> np.ndarray:
-        def slopes(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> np.ndarray:
-            steps = np.where(point + _DIFFERENCE > 1, -_DIFFERENCE, _DIFFERENCE)
-            values = function(np.vstack([point, point + np.diag(steps)]))
-            return (values[1:] - values[0]).T / steps
-
         def cost_slopes(point: np.ndarray) -> np.ndarray:
-            if not optimism:
-                return cost.gradient(point) / size
-            # Round-off in a deviation calls for wide, central differences.
-            above, below = np.split(cost.deviation(point + 1e-3 * np.vstack([axes, -axes])), 2)
-            return (cost.gradient(point) - optimism * (above - below) / 2e-3) / size
+            slopes = self._gradients(self.models[:1], point)[0] + (_slopes(known.cost, point) if known.cost else 0)
+            if optimism:  # round-off in a deviation calls for wide, central differences
+                above, below = np.split(self.models[0].deviation(self._features(point + 1e-3 * axes)), 2)
+                slopes -= optimism * (above - below) / 2e-3
+            return slopes / size
 
         def limit_slopes(point: np.ndarray) -> np.ndarray:
-            found = slopes(self._exact, point) if self._exact else [one.gradient(point) for one in self.models[1:]]
-            return -np.array(found) / sizes[:, None]
+            found = _slopes(known.constraints, point) if known.constraints else self._gradients(self.models[1:], point)
+            return -found / sizes[:, None]
 
-        cost, size, sizes, axes = self.models[0], self._sizes[0], self._sizes[1:], np.eye(len(start))
-        sizes = np.ones_like(sizes) if self._exact else sizes
-        room = {"type": "ineq", "fun": lambda x: -self.constraints(x[None])[0] / sizes - _MARGIN, "jac": limit_slopes}
-        level = self.predict(start[None], optimism)[0, 0]
+        known, size, axes = self._known, self._sizes[0], np.vstack([np.eye(len(start)), -np.eye(len(start))])
+        sizes, margin = (
+            (np.ones(len(self._sizes) - 1), _MARGIN) if known.constraints else (self._sizes[1:], _MODELLED_MARGIN)
+        )
+        room = {"type": "ineq", "fun": lambda x: -self.constraints(x[None])[0] / sizes - margin, "jac": limit_slopes}
+        level = self.cost(start[None], optimism)[0]
         found = minimize(
-            lambda x: (cost.predict(x[None])[0] - (optimism and optimism * cost.deviation(x[None])[0]) - level) / size,
+            lambda x: (self.cost(x[None], optimism)[0] - level) / size,
             start,
             jac=cost_slopes,
             method="SLSQP",
             bounds=np.transpose(box),
             constraints=[room] if len(sizes) else [],
-            options={"maxiter": 60, "ftol": 1e-10},
+            options={"maxiter": 60, "ftol": 1e-10 if known.constraints else 1e-6},
         )
         return np.clip(np.nan_to_num(found.x, nan=0.5), *box)

@@ -32,7 +32,9 @@ class TrustRegion(SampledSearch):
         wanted, memory = 2 * self._variables + 1, self._memory
         if not self._can_fit():
             radius = 0.5 if self.evaluations else memory["radius"]
-            start = self._design(1, self._whole_box, feasible=True)
+            start = (
+                self._design(1, self._whole_box, feasible=True) if self._problem.start is None else self._start()[None]
+            )
             return np.vstack([start, self._design(wanted - 1, self._box(start[0], radius), feasible=True)])
         while memory["radius"] >= _LEAST_RADIUS:
             centre = self._points[leader := self._leader()]

@@ -1,11 +1,11 @@
-"""Random permeability fields, as natural logs on a 2D grid [sample, row, col]."""
+"""Random permeability fields, as natural logs [sample, ...] on a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-_MODES = 1000
+_MODES, _MODES_IN_3D = 1000, 250
 
 
 def channel_fields(
@@ -74,3 +74,13 @@ def _phases(nodes: np.ndarray, wave_numbers: np.ndarray) -> np.ndarray:
     phases[0] = np.exp(1j * wave_numbers * nodes[0])
     phases[1:] = np.exp(1j * wave_numbers * np.diff(nodes[:2]))
     return np.cumprod(phases, axis=0, out=phases)
+
+
+def gaussian_fields(
+    axes: Sequence[np.ndarray], variance: float, lengths: Sequence[float], seeds: Iterable[int]
+) -> np.ndarray:
+    """[field, ...] with mean 0 and an exponential variogram, which has a length for each axis."""
+    import gstools
+
+    field = gstools.SRF(gstools.Exponential(dim=len(axes), var=variance, len_scale=list(lengths)), mode_no=_MODES_IN_3D)
+    return np.array([field.structured(axes, seed=seed) for seed in seeds])

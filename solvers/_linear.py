@@ -21,6 +21,7 @@ Backend = Literal["petsc", "scipy"]
 class PressureSettings:
     backend: Backend = "scipy"
     petsc_options: str = ""
+    smoother: str = "sor"  # of multigrid
 
 
 class LinearSolver(Protocol):
@@ -30,6 +31,7 @@ class LinearSolver(Protocol):
 
     def factor(self, rows: csr_array, /, keep_preconditioner: bool = False) -> None: ...
     def solve(self, sources: np.ndarray, tolerance: float = 1e-12) -> np.ndarray: ...
+    def precondition(self, source: np.ndarray) -> np.ndarray: ...
     def close(self) -> None: ...
 
 
@@ -50,7 +52,7 @@ def linear_solver(settings: PressureSettings, direct: bool, comm: "Comm | None" 
         return _SuperLU()
     from forebay.solvers._petsc import PetscSolver
 
-    return PetscSolver(direct, settings.petsc_options, comm)
+    return PetscSolver(direct, settings.petsc_options, settings.smoother, comm)
 
 
 class _SuperLU:
@@ -72,12 +74,15 @@ class _SuperLU:
         if not self._stale:
             return self._factors.solve(sources.T).T
 
-        def precondition(residual: np.ndarray) -> np.ndarray:
+        def counted(residual: np.ndarray) -> np.ndarray:
             self.iterations += 1
-            return self._factors.solve(residual)
+            return self.precondition(residual)
 
-        inverse = LinearOperator(self._matrix.shape, precondition, dtype=float)
+        inverse = LinearOperator(self._matrix.shape, counted, dtype=float)
         return np.array([cg(self._matrix, source, rtol=tolerance, maxiter=200, M=inverse)[0] for source in sources])
+
+    def precondition(self, source: np.ndarray) -> np.ndarray:
+        return self._factors.solve(source)
 
     def close(self) -> None:
         pass

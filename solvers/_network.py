@@ -1,5 +1,6 @@
 """Flow through a network of cells and wells, solved again and again as its conductances drift."""
 
+import weakref
 from collections.abc import Callable
 from typing import Self
 
@@ -67,6 +68,7 @@ class Network:
         self._matrix = csr_array((np.zeros(len(entries)), (entries % nodes).astype(np.int32), row_starts))
         self._direct = nodes <= _LARGEST_DIRECT
         self._linear = linear_solver(settings, self._direct)
+        self.close = weakref.finalize(self, self._linear.close)
         self._scale, self._held = 0.0, np.zeros(0, dtype=bool)
         self._fresh_rate: float | None = None  # iterations per digit; None once the preconditioner is worn out
 
@@ -75,9 +77,6 @@ class Network:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-    def close(self) -> None:
-        self._linear.close()
 
     def forget(self) -> None:
         """After this, answers do not depend on what was solved before."""
@@ -106,14 +105,18 @@ class Network:
             if size <= (goal := max(allowed(inflow), 10 * floor)):
                 return flux, inflow
             if attempt in (0, 2):
-                self._prepare(conductance, held, afresh=attempt > 0)
+                self.prepare(conductance, held, afresh=attempt > 0)
             reduction = min(max(0.8 * goal / size, 1e-10), 0.1)
             pressure += np.where(held, 0.0, self._linear.solve(imbalance[None], reduction)[0]) * self._scale
             self._note_wear(self._linear.iterations / -np.log10(reduction))
             floor = 1e-15 * np.abs(pressure).max() * np.sqrt(conductance @ conductance)
         raise ConvergenceError(f"the pressure solve did not converge: its imbalance is {size:.1e}, above {goal:.1e}")
 
-    def _prepare(self, conductance: np.ndarray, held: np.ndarray, afresh: bool) -> None:
+    def approximate(self, imbalance: np.ndarray) -> np.ndarray:
+        """The prepared preconditioner's correction to the pressures."""
+        return np.where(self._held, 0.0, self._linear.precondition(np.where(self._held, 0.0, imbalance)) * self._scale)
+
+    def prepare(self, conductance: np.ndarray, held: np.ndarray, afresh: bool) -> None:
         # Conductances in SI are near 1e-10, below the size at which solvers suspect a zero pivot.
         self._scale = self._scale or 1 / (conductance.mean() or 1.0)
         _assemble(self.ends, self._places, self._diagonal, conductance * self._scale, held, self._matrix.data)

@@ -23,7 +23,7 @@ _REDUNDANT_CHOLESKY = (
 )
 _MULTIGRID = (
     "-ksp_type cg -ksp_norm_type unpreconditioned -pc_type gamg -pc_gamg_threshold 0.02 "
-    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type sor"
+    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type "
 )
 _OWN_OPTION = re.compile(r"forebay\d+_|no_signal_handler")
 _MOST_ITERATIONS = 2000
@@ -43,7 +43,7 @@ def _parse(options: str) -> dict[str, str]:
 
 
 class PetscSolver:
-    def __init__(self, direct: bool, options: str, comm: MPI.Comm | None) -> None:
+    def __init__(self, direct: bool, options: str, smoother: str, comm: MPI.Comm | None) -> None:
         self._comm = comm or MPI.COMM_SELF
         self._matrix: PETSc.Mat | None = None
         self._prefix = f"forebay{next(_solver_numbers)}_"
@@ -55,7 +55,7 @@ class PetscSolver:
         chosen = from_environment | self._case_options
         # A preconditioner chosen by the user may well be inexact, and then needs a Krylov method around it.
         if not direct or "pc_type" in chosen:
-            defaults = _MULTIGRID
+            defaults = _MULTIGRID + smoother
         else:
             defaults = _CHOLESKY if self._comm.size == 1 else _REDUNDANT_CHOLESKY
 
@@ -117,6 +117,14 @@ class PetscSolver:
         self.iterations = self._ksp.getIterationNumber()
         self._refuse_unused_options()
         return pressures
+
+    def precondition(self, source: np.ndarray) -> np.ndarray:
+        """On one rank."""
+        solution, right_side = self._vectors
+        right_side.array[:] = source
+        with self._translated_errors():
+            self._ksp.getPC().apply(right_side, solution)
+        return solution.array_r.copy()
 
     def close(self) -> None:
         self._ksp.destroy()

@@ -1,6 +1,5 @@
 """Well control with oil and water, whose mobilities change and so need a pressure solve at every time step."""
 
-import weakref
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -41,9 +40,7 @@ class TwoPhaseSimulator(WellSimulator):
 
     @cached_property
     def _network(self) -> Network:
-        network = network_of(self._oilfield(0), self._settings)
-        weakref.finalize(self, network.close)
-        return network
+        return network_of(self._oilfield(0), self._settings)
 
     def _oilfield(self, number: int) -> Oilfield:
         grid, wells = self._coarsening.coarse, self._coarsening.parent[self.reservoir.wells]

@@ -129,7 +129,7 @@ def problem_of(function):
 
     _, inequalities, equalities = function(np.array([upper], dtype=float).T)
     names = tuple(f"c{number}" for number in range(len(inequalities) + len(equalities)))
-    return Problem(lower, upper, {"cost": "min"}, evaluate, names, names[len(inequalities) :]), optimum
+    return Problem(lower, upper, {"cost": "min"}, evaluate, names, equalities=names[len(inequalities) :]), optimum
 
 
 def solve(optimiser, problem):

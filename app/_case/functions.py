@@ -21,6 +21,8 @@ class _OwnModel(Table):
     objectives: Annotated[dict[Name, Literal["min", "max"]], Field(min_length=1)]
     constraints: tuple[Name, ...] = ()
     equalities: tuple[Name, ...] = ()
+    start: tuple[float, ...] | None = None
+    switches: tuple[int, ...] = ()
     timeout_seconds: Positive | None = None
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ from forebay._files.text import read_text
 
 CaseSource = Case | str | PathLike[str] | Mapping[str, Any]
 Overrides = Mapping[str, Any]
-_USUAL_METHODS = {"well-control": "ppo", "waterflood": "kriging-swarm"}
+_USUAL_METHODS = {"well-control": "ppo", "waterflood": "kriging-swarm", "capture": "implicit-filtering"}
 _LARGEST_CASE_FILE = 16 * 2**20
 
 

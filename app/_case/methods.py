@@ -160,6 +160,21 @@ class TrustRegionMethod(SearchMethod):
     usual_per_variable = 30
 
 
+class ImplicitFilteringMethod(SearchMethod):
+    kind: Literal["implicit-filtering"]
+    scales: Annotated[int, Field(gt=0, le=30)] = 14
+    update: Literal["bfgs", "sr1"] = "bfgs"
+    usual_per_variable = 30
+
+
+class SurrogateBbMethod(SearchMethod):
+    kind: Literal["surrogate-bb"]
+    batch: Annotated[int, Field(gt=0, le=200)] = 1
+
+    def budget(self, variables: int) -> int:
+        return self.evaluations or max(30, 3 * variables + 2)
+
+
 class FrontMethod(Method):
     """A search for a Pareto front, from one seed or several."""
 

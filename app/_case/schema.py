@@ -3,13 +3,16 @@ from typing import Annotated
 
 from pydantic import Field, PrivateAttr, field_validator
 
+from forebay._case.capture import CaptureModel
 from forebay._case.functions import CommandModel, LakeModel, PlatypusModel, PythonModel
 from forebay._case.methods import (
     DeMethod,
+    ImplicitFilteringMethod,
     KrigingSwarmMethod,
     MoeaMethod,
     PlatypusMethod,
     PpoMethod,
+    SurrogateBbMethod,
     SwarmMethod,
     TrustRegionMethod,
 )
@@ -38,11 +41,26 @@ class Case(Table):
     """A validated case, as `load_case` gives it. Its attributes are the case file's tables and keys."""
 
     model: Annotated[
-        WellControlModel | WaterfloodModel | RiverModel | LakeModel | PythonModel | CommandModel | PlatypusModel,
+        WellControlModel
+        | WaterfloodModel
+        | CaptureModel
+        | RiverModel
+        | LakeModel
+        | PythonModel
+        | CommandModel
+        | PlatypusModel,
         Field(discriminator="kind"),
     ]
     method: Annotated[
-        PpoMethod | DeMethod | MoeaMethod | PlatypusMethod | SwarmMethod | KrigingSwarmMethod | TrustRegionMethod,
+        PpoMethod
+        | DeMethod
+        | MoeaMethod
+        | PlatypusMethod
+        | SwarmMethod
+        | KrigingSwarmMethod
+        | TrustRegionMethod
+        | ImplicitFilteringMethod
+        | SurrogateBbMethod,
         Field(discriminator="kind"),
     ]
     run: RunTable = RunTable()

@@ -19,6 +19,9 @@ _SHOWN_OUTPUTS = {
     "oil_m3": "oil, m3",
     "water_m3": "water, m3",
     "injected_m3": "injected, m3",
+    "wells_built": "wells",
+    "particles_escaped": "particles escaped",
+    "mass_captured": "mass captured",
 }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay._case.loading import Overrides
 from forebay._errors import InputError, suggest
-from forebay._exports import tables, waterflood
+from forebay._exports import capture, tables, waterflood
 from forebay._exports.runtime import runtime_text
 from forebay._exports.selection import Selection
 from forebay._files.arrays import ArraySource
@@ -30,6 +30,8 @@ _TABLES = {
     "series": tables.series,
     "rates": waterflood.rates,
     "production": waterflood.production,
+    "heads": capture.heads,
+    "paths": capture.paths,
 }
 _TEXTS = {"runtime": runtime_text, "schedule": waterflood.schedule}
 _PICTURES = (".png", ".svg")
@@ -69,7 +71,8 @@ def export(
     if path is not None and ending in binary:
         write_whole(path, _binary(selection, what, ending))
         return None
-    text = _TEXTS[what](selection) if what in _TEXTS else csv_text(*_TABLES[what](selection))
+    table = capture.wells if (what, stored.case.model.kind) == ("controls", "capture") else _TABLES.get(what)
+    text = csv_text(*table(selection)) if table else _TEXTS[what](selection)
     if path is None:
         return text
     write_whole(path, text.encode())

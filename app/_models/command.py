@@ -15,6 +15,7 @@ from forebay._files.results import read_results
 from forebay._files.templates import Template
 from forebay._models.external import FAILURE, LOG, evaluation_folder, require_program, run_command
 from forebay._models.model import Model, no_scenarios
+from forebay._models.own_problem import own_problem
 from forebay.hpc._runfile import Tree
 from forebay.optimizers import Problem
 
@@ -84,14 +85,7 @@ class ExternalCommand(Model):
         if self._stored and self._stored["code_sha256"] != self._fingerprint:
             _log.warning("The templates are not those that this run last used.")
         simulation = _Simulation(table, names, templates)
-        return Problem(
-            np.array(table.lower),
-            np.array(table.upper),
-            table.objectives,
-            simulation,
-            table.constraints,
-            table.equalities,
-        )
+        return own_problem(self.case, table, table.lower, table.upper, simulation)
 
     def _check_files(self) -> None:
         table = self._table

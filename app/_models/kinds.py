@@ -2,6 +2,7 @@ from os import PathLike
 
 from forebay._case.loading import load_case
 from forebay._case.schema import Case
+from forebay._models.capture import Capture
 from forebay._models.command import ExternalCommand
 from forebay._models.lake import Lake
 from forebay._models.model import Model, no_scenarios
@@ -15,6 +16,7 @@ from forebay.hpc._world import World
 _MODELS: dict[str, type[Model]] = {
     "well-control": WellControl,
     "waterflood": Waterflood,
+    "capture": Capture,
     "river": RiverBasin,
     "lake": Lake,
     "python": PythonFunction,
@@ -26,6 +28,7 @@ _SCENARIO_KEYS = {
     "river": "model.flows.file",
     "lake": "model.inflows",
     "waterflood": "model.realisations",
+    "capture": "model.aquifer.conductivity_m_s",
 }
 
 

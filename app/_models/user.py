@@ -13,6 +13,7 @@ from forebay._case.functions import PlatypusModel, PythonModel
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._models.model import Model, no_scenarios
+from forebay._models.own_problem import own_problem
 from forebay._models.user_code import describe_error, fingerprint, load
 from forebay.hpc._guard import EvaluationError
 from forebay.hpc._hosted import Hosted, HostError
@@ -156,12 +157,7 @@ class PythonFunction(_UserModel):
         given = {"lower": table.lower, "upper": table.upper}
         lower, upper = ((self._stored or given)[key] for key in given)
         lower, upper = (load(bound) if isinstance(bound, str) else bound for bound in (lower, upper))
-        try:
-            return Problem(
-                np.array(lower), np.array(upper), table.objectives, evaluation, table.constraints, table.equalities
-            )
-        except (ValueError, TypeError) as error:
-            raise self.case._error("model.lower", str(error)) from None
+        return own_problem(self.case, table, lower, upper, evaluation)
 
 
 class PlatypusProblem(_UserModel):

@@ -194,7 +194,9 @@ class Waterflood(Model):
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
         schedule, parts = self.control.schedule, self._parts(self.given_or_training(scenarios))
         names = schedule.constraint_names
-        return Problem(schedule.lower, schedule.upper, {"npv": "max"}, parts, names, (), schedule.constraints)
+        return Problem(
+            schedule.lower, schedule.upper, {"npv": "max"}, parts, names, cheap_constraints=schedule.constraints
+        )
 
     def _rows(
         self, points: Sequence[np.ndarray | None], productions: list[list[Production]], ids: Sequence[int]

@@ -45,7 +45,7 @@ def _epsilons(model: Model, method: MoeaMethod | PlatypusMethod) -> tuple[float,
 def _warm_start(model: Model, method: MoeaMethod) -> np.ndarray:
     variables = len(model.problem.lower)
     if method.warm_start is None:
-        return np.empty((0, variables))
+        return np.empty((0, variables)) if model.problem.start is None else model.problem.start[None]
     earlier = StoredRun(Path(method.warm_start), model.world)
     if "front" not in earlier.results():
         raise earlier.lacks("front to start from")

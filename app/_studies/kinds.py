@@ -27,7 +27,10 @@ _KINDS = {
     "de": _Kind(plan_de, DeStudy),
     "moea": _Kind(plan_front, FrontStudy),
     "platypus": _Kind(plan_front, FrontStudy),
-    **dict.fromkeys(("swarm", "kriging-swarm", "trust-region"), _Kind(plan_search, SearchStudy)),
+    **dict.fromkeys(
+        ("swarm", "kriging-swarm", "trust-region", "implicit-filtering", "surrogate-bb"),
+        _Kind(plan_search, SearchStudy),
+    ),
 }
 _CHANGEABLE_ON_RESUME = (
     "method.episodes",

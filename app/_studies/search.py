@@ -5,14 +5,21 @@ from typing import Protocol
 
 import numpy as np
 
-from forebay._case.methods import KrigingSwarmMethod, SearchMethod, SwarmMethod, TrustRegionMethod
+from forebay._case.methods import (
+    ImplicitFilteringMethod,
+    KrigingSwarmMethod,
+    SearchMethod,
+    SurrogateBbMethod,
+    SwarmMethod,
+    TrustRegionMethod,
+)
 from forebay._models.model import Model
 from forebay._studies.study import Progress, best_results, require_one_objective
 from forebay.hpc._evaluator import Evaluator
 from forebay.hpc._guard import Guard
 from forebay.hpc._journal import Journal
 from forebay.hpc._runfile import Tree
-from forebay.optimizers import KrigingSwarm, Swarm, TrustRegion
+from forebay.optimizers import ImplicitFiltering, KrigingSwarm, SurrogateBranchAndBound, Swarm, TrustRegion
 
 _DENSE_HISTORY = 1000  # rows, after which they thin out
 
@@ -43,6 +50,10 @@ def _optimiser(model: Model, method: SearchMethod) -> Optimiser:
             )
         case TrustRegionMethod():
             return TrustRegion(problem, budget, radius=method.radius, seed=seed)
+        case ImplicitFilteringMethod():
+            return ImplicitFiltering(problem, budget, scales=method.scales, update=method.update)
+        case SurrogateBbMethod():
+            return SurrogateBranchAndBound(problem, budget, batch=method.batch, seed=seed)
     raise AssertionError(method)
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 
-from forebay.optimizers import KrigingSwarm, Problem, Swarm, TrustRegion
+from forebay.optimizers import ImplicitFiltering, KrigingSwarm, Problem, SurrogateBranchAndBound, Swarm, TrustRegion
 from forebay.optimizers._designs import feasible_cloud, latinised_cvt
 from forebay.optimizers._kriging import Kriging, _deviance
 from forebay.optimizers._random import latin_hypercube
@@ -14,11 +14,13 @@ from forebay.optimizers._swarm import informants, sub_swarm_coefficients
 from forebay.optimizers._tolerances import self_tuned, shrunk
 
 METHODS = {
-    "swarm": lambda problem: Swarm(problem, 3000, particles=15),
-    "kriging": lambda problem: KrigingSwarm(problem, 40),
-    "sqp": lambda problem: KrigingSwarm(problem, 40, searcher="sqp", batch=1),
+    "swarm": lambda problem: Swarm(problem, 1500, particles=15),
+    "kriging": lambda problem: KrigingSwarm(problem, 24),
+    "sqp": lambda problem: KrigingSwarm(problem, 24, searcher="sqp", batch=1),
     "static": lambda problem: KrigingSwarm(problem, 40, static=True),
     "trust-region": lambda problem: TrustRegion(problem, 60),
+    "filtering": lambda problem: ImplicitFiltering(problem, 100),
+    "branching": lambda problem: SurrogateBranchAndBound(problem, 30),
 }
 
 
@@ -37,7 +39,12 @@ def on_a_disc(known_in_advance):
         return np.column_stack([np.where(points.max(axis=1) < -0.9, np.nan, points @ [1, 2]), outside(points)])
 
     return Problem(
-        [-1.5] * 2, [1.5] * 2, {"height": "max"}, evaluate, ("disc",), (), outside if known_in_advance else None
+        [-1.5] * 2,
+        [1.5] * 2,
+        {"height": "max"},
+        evaluate,
+        ("disc",),
+        cheap_constraints=outside if known_in_advance else None,
     )
 
 

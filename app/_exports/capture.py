@@ -1,0 +1,49 @@
+"""A capture design: its wells, its heads, and the paths of the plume under it."""
+
+import numpy as np
+
+from forebay._errors import InputError
+from forebay._exports.selection import Selection
+from forebay._exports.tables import Table
+from forebay._models.capture import Capture
+from forebay.solvers._aquifer import HeadSolver
+
+
+def wells(selection: Selection) -> Table:
+    """A design with no well is one row with no rate, so that it reads back."""
+    model = selection.model(Capture, "wells")
+    designs, none = model.designs(selection.front()["variables"]), [[*model.table.wells.start[0][:2], 0.0]]
+    rows = [[n, *well] for n, one in zip(selection.ids.tolist(), designs, strict=True) for well in one.tolist() or none]
+    return (["id", "x", "y", "rate"], rows) if len(designs) > 1 else (["x", "y", "rate"], [row[1:] for row in rows])
+
+
+def _solved(selection: Selection, what: str) -> tuple[Capture, HeadSolver, np.ndarray, np.ndarray]:
+    """On the first of the scenarios."""
+    model, points = selection.model(Capture, what), selection.front()["variables"]
+    if len(points) != 1:
+        raise InputError(f"{selection.run.path}: choose one of its {len(points)} designs with --id")
+    solver, (design,) = model.solver(model.given_or_training(selection.scenarios)[0]), model.designs(points)
+    return model, solver, design, model.assess(solver, design).heads
+
+
+def heads(selection: Selection) -> Table:
+    model, solver, _, found = _solved(selection, "heads")
+    cells, plume = np.argwhere(model.site.grid.active), model.plume(solver)
+    columns = {"head_m": found, "saturation": solver.aquifer.saturation(found)}
+    columns |= {"concentration": plume.concentration} if plume else {}
+    values = np.column_stack([model.site.places(cells[:, 1:] + 0.5), *columns.values()]).tolist()
+    return ["layer", "row", "col", "x", "y", *columns], (a + b for a, b in zip(cells.tolist(), values, strict=True))
+
+
+def paths(selection: Selection) -> Table:
+    model, solver, design, found = _solved(selection, "particle paths")
+    if (plume := model.plume(solver)) is None:
+        raise selection.run.lacks("[model.plume] to track")
+    cells = model.site.cells(design[:, :2], model.table.wells.layer)
+    (_, places), captured = plume.paths(found, cells[cells >= 0], design[cells >= 0, 2])
+    heights = model.site.top - places[:, 1] * model.site.grid.spacing[0]
+    points = np.column_stack([model.site.places(places[:, 2:]), heights]).tolist()
+    particles = places[:, 0].astype(int).tolist()
+    return ["particle", "captured", "x", "y", "z"], (
+        [n, int(captured[n]), *at] for n, at in zip(particles, points, strict=True)
+    )
