@@ -19,7 +19,7 @@ demo: install
 	$(BIN)/forebay export $(DEMO)/channel.h5 sweep -o $(DEMO)/sweep.png
 
 test: petsc slurm lint
-	scripts/loopback $(BIN)/pytest
+	scripts/loopback $(BIN)/pytest -n 2 --dist loadfile
 
 quick: lint
 	$(BIN)/pytest -m "not slow"

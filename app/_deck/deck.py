@@ -1,6 +1,7 @@
 """From a deck's keywords to an oilfield and its schedule."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ class Deck:
         self.blocks, pore_volume = self._read_rock()
         active, pressure = self.blocks.grid.active, self._initial_pressure()
         fluids = read_fluids(self._required, self.units, pressure, "PCOW" in ignored)
+        if "NOGRAV" in self._last:
+            fluids = replace(fluids, density=(0.0, 0.0))
         rock_type = self._cells.checked("SATNUM", active, 1, len(fluids.tables))[active].astype(np.uint32) - 1
         schedule = Schedule(heeded, self.blocks, self.units)
         self.wells, self.periods = schedule.names, schedule.periods()

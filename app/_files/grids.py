@@ -27,7 +27,8 @@ def read_boxes(
                 f"{prod(shape[:-1])} rows of {shape[-1]} (fields one under another), or one row of {prod(shape)}"
             )
     else:
-        values = content
+        one_layer = len(shape) == 3 and shape[0] == 1 and content.ndim in (2, 3) and content.shape[-2:] == shape[1:]
+        values = content.reshape(-1, *shape) if one_layer else content
         if shape not in (values.shape, values.shape[1:]) or not values.size:
             raise InputError(
                 f"{name}: has shape {list(values.shape)}, but the grid is {list(shape)}; expected [{', '.join(axes)}]"

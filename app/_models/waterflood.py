@@ -102,6 +102,11 @@ class Waterflood(Model):
     def describe(self) -> Tree:
         for realisation in (*self._training, *self._unseen):
             self._decks.realised(realisation)
+        given, varied = (
+            {one.name for one in keywords} for keywords in (self._decks.keywords, self._training[0].keywords)
+        )
+        if "PERMX" in varied and (fixed := (given & {"PERMY", "PERMZ"}) - varied):
+            _log.warning("The realisations change PERMX, but the deck's own %s stays.", " and ".join(sorted(fixed)))
         field = self.deck.field
         return {
             "grid": " x ".join(map(str, self.deck.blocks.grid.shape)),

@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+from pathlib import Path
 
 import pytest
 from slurm_cluster import NODES, obstacle, slurm_cluster
@@ -52,15 +53,20 @@ def test_islands_finish_on_two_nodes_under_awkward_names(tmp_path):
 
 
 def test_ppo_trains_with_env_runners_on_both_nodes_and_leaves_no_process(case_file):
-    output = case_file.with_name("run.h5")
+    def unroutable():
+        names, values = (line.split() for line in Path("/proc/net/snmp").read_text().splitlines()[:2])
+        return values[names.index("OutNoRoutes")]
+
+    output, before = case_file.with_name("run.h5"), unroutable()
     report = forebay.submit(case_file, output, {"method.episodes": 1280}, nodes=2, time="10", wait=True)
     assert report["state"] == "finished", output.with_name("run.slurm.log").read_text()
     assert report["episodes_by_node"] == pytest.approx(dict.fromkeys(NODES, 640), abs=10)
     assert report["best"]["objectives"]["recovery"] > report["equal_openings_recovery"]
+    assert unroutable() == before  # nothing tried an outside address
 
     def daemons():
         listing = subprocess.run(["ps", "-eo", "netns,args"], capture_output=True, text=True).stdout.splitlines()
-        own = str(os.stat("/proc/self/ns/net").st_ino)  # noqa: PTH116
+        own = str(Path("/proc/self/ns/net").stat().st_ino)
         return [line for line in listing if line.split()[0] == own and any(f"node-name={n}" in line for n in NODES)]
 
     wait_for(lambda: not daemons(), 20)
