@@ -2,6 +2,7 @@
 
 import copy
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from datetime import date
@@ -68,9 +69,13 @@ def as_toml(case: Case) -> str:
     )
 
 
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml_value(key)
+
+
 def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        pairs = [f"{toml_value(key)} = {toml_value(item)}" for key, item in value.items() if item is not None]
+        pairs = [f"{_toml_key(key)} = {toml_value(item)}" for key, item in value.items() if item is not None]
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value := _plain(value), list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
