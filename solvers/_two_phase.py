@@ -20,6 +20,7 @@ _FIRST_STEP_SHARE, _GREATEST_GROWTH = 0.05, 4.0
 _MOST_HALVINGS = 20
 _MOST_STEPS = 100_000
 _LIMIT_MISSED_BY, _MOST_REPEATS = 0.002, 6
+_NEGLIGIBLE_RATE = 1e-4  # of all the wells' together, above what the pressure solve leaves
 _PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
 
 
@@ -92,8 +93,9 @@ class TwoPhaseFlood:
         """A surface rate was turned into a reservoir rate by a water share that the step has since changed."""
         most = limits_in_reservoir(controls, water_share, self._field.fluids.volume_factor).min(axis=1)
         rate = np.abs(self._flow.well_inflow)
-        too_low = self.wells.on_rate & (rate < (1 - _LIMIT_MISSED_BY) * most)
-        return bool(np.any(too_low | ((rate > (1 + _LIMIT_MISSED_BY) * most) & (most > 0))))
+        noise = _NEGLIGIBLE_RATE * rate.sum() + 1e-15 * self._field.pore_volume.sum()
+        too_low = self.wells.on_rate & (rate + noise < (1 - _LIMIT_MISSED_BY) * most)
+        return bool(np.any(too_low | (rate - noise > (1 + _LIMIT_MISSED_BY) * most)))
 
 
 def flood(

@@ -3,6 +3,8 @@ import shutil
 import numpy as np
 import pytest
 from decks import outputs, write_deck, write_permeability
+from hypothesis import given
+from hypothesis import strategies as st
 from support import BACKENDS, ROOT, cli_json, exported, needs_mpi, needs_petsc, recoveries
 
 import forebay
@@ -68,6 +70,16 @@ def test_variables_become_the_rates_and_times_that_they_stand_for():
     for name, expected in (("P1", first), ("P2", 40 - first)):
         assert np.add(wells[name]["oil_m3_per_day"], wells[name]["water_m3_per_day"]) == pytest.approx(expected)
     assert found["injected_m3"] == pytest.approx(40 * 5844) and max(wells["I1"]["pressure_bar"]) == pytest.approx(220)
+
+
+@given(shares=st.lists(st.sampled_from([0, 1e-17, 1e-9, 1e-5, 0.3, 0.75]), min_size=6, max_size=6))
+def test_rates_that_an_optimiser_leaves_next_to_nothing_still_simulate(shares):
+    changes = {"model.controls.cycles": 2, "model.reservoir.days": 600, "model.reservoir.report_days": 300}
+    found = outputs("three-zone", changes, controls=[shares])
+    expected = 300 * sum(
+        min(40 * (first + second), 44 * injected) for first, second, injected in np.reshape(shares, (2, 3))
+    )
+    assert found["injected_m3"] == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
 def test_npv_before_breakthrough_is_an_annuity(tmp_path):

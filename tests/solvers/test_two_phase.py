@@ -122,10 +122,10 @@ def test_any_flood_conserves_both_phases_and_keeps_every_well_at_one_limit_and_w
     rates = np.stack([water, oil, water + oil, 1.02 * water + 1.3 * oil], axis=-1)
     for end, own, pressure in zip(production.seconds, rates, production.pressure, strict=True):
         wells = next(wells for until, wells in schedule if end <= until)
-        used, room = (own / wells.rate_limits).max(axis=1), np.array([1, 1, -1, -1]) * (wells.pressure_limit - pressure)
+        room, noise = np.array([1, 1, -1, -1]) * (wells.pressure_limit - pressure), 1e-4 * own[:, 3].sum()
         flowing = own[:, 3] > 1e-7
-        assert used.max() < 1.01 and room[flowing].min(initial=0) > -11
-        assert np.all((used > 0.99) | (room < 11))
+        assert np.all(own - noise < 1.01 * wells.rate_limits) and room[flowing].min(initial=0) > -11
+        assert np.all(np.any(own + noise > 0.99 * wells.rate_limits, axis=1) | (room < 11))
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
