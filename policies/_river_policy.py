@@ -61,8 +61,8 @@ def _run(
                     value += flows[then, site]
             inputs[number] = (value - scaling[number, 0]) * scaling[number, 1]
         rbf_outputs(network, inputs, decisions)
-        for reservoir in range(len(decisions)):
-            decisions[reservoir] = decisions[reservoir] * release_scales[reservoir] if len(network) else PASS_INFLOW
+        for outlet in range(len(decisions)):
+            decisions[outlet] = decisions[outlet] * release_scales[outlet] if len(network) else PASS_INFLOW
         advance(river, state, step, flows[step], decisions)
 
 
@@ -87,7 +87,7 @@ class RiverOperation:
     ) -> None:
         self.river, self.inputs, self.release_scales = river, inputs, release_scales
         self.policy = RbfPolicy(len(inputs), len(release_scales), bases)
-        self._tables = pack(river)
+        self.tables = pack(river)
         self._wiring = _Wiring(
             np.array([(item.source, item.index, item.steps_ago) for item in inputs], dtype=np.int64),
             np.array([(item.low, 1 / (item.high - item.low)) for item in inputs], dtype=float),
@@ -97,18 +97,24 @@ class RiverOperation:
 
     def objectives(self, policies: np.ndarray, flows: Ensemble) -> np.ndarray:
         """[policy, member, objective]."""
-        state, size = new_state(self._tables, keep_history=False), max(1, _STEPS_AT_ONCE // len(flows.dates))
+        state, size = new_state(self.tables, keep_history=False), max(1, _STEPS_AT_ONCE // len(flows.dates))
         groups = (flows.take(slice(first, first + size)) for first in range(0, flows.members, size))
         return np.concatenate([self._simulate(policies, group, state) for group in groups], axis=1)
 
     def series(self, parameters: np.ndarray, flows: np.ndarray) -> dict[tuple[str, str], np.ndarray]:
         """Every quantity of every place over time, for one policy and one member's flows [step, site]."""
-        state = new_state(self._tables, keep_history=True)
+        state = new_state(self.tables, keep_history=True)
         self._simulate(parameters[None], flows[None], state)
-        return {name: state.signals[: len(flows), number] for name, number in signal_numbers(self.river).items()}
+        return self.history(state)
+
+    def history(self, state: RiverState) -> dict[tuple[str, str], np.ndarray]:
+        return {
+            name: state.signals[: len(self.river.step_seconds), number]
+            for name, number in signal_numbers(self.river).items()
+        }
 
     def _simulate(self, policies: np.ndarray, flows: np.ndarray, state: RiverState) -> np.ndarray:
-        tables = self._tables
+        tables = self.tables
         if policies.shape[1] not in (0, self.policy.size):
             raise ValueError(f"the policy has {self.policy.size} parameters, not {policies.shape[1]}")
         if flows.shape[1] != len(tables.step_seconds) or np.any(tables.sites >= flows.shape[2]):

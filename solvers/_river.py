@@ -30,6 +30,15 @@ class Demand(Junction):
     consumed: float  # the share of the withdrawal that does not return
 
 
+@dataclass(frozen=True, kw_only=True)
+class Outlet(Junction):
+    """Takes one of its reservoir's releases."""
+
+    most: np.ndarray  # [step]
+    loss: float  # a share
+    benefit: np.ndarray  # [step], for each m3 released
+
+
 @dataclass(frozen=True)
 class Plant:
     capacity: float
@@ -49,6 +58,7 @@ class Reservoir(Junction):
     most_release: Curve
     evaporation: np.ndarray  # [step], depth a second
     plant: Plant | None
+    outlets: tuple[str, ...] = ()  # if it has any, only its spill is its outflow
 
 
 @dataclass(frozen=True)
@@ -89,3 +99,8 @@ class River:
     @property
     def reservoirs(self) -> dict[str, Reservoir]:
         return {name: node for name, node in self.nodes.items() if isinstance(node, Reservoir)}
+
+    @property
+    def decisions(self) -> list[str]:
+        """What a policy sets: each outlet, or the reservoir if it has none."""
+        return [outlet for name, node in self.reservoirs.items() for outlet in node.outlets or [name]]

@@ -19,6 +19,7 @@ def water_balance(river: River, flows: np.ndarray, series: Mapping[tuple[str, st
         "outflow_m3": volume("outflow", {name: node for name, node in river.nodes.items() if not node.to}),
         "consumption_m3": volume("consumption"),
         "evaporation_m3": volume("evaporation"),
+        "loss_m3": volume("loss"),
         "storage_change_m3": float(stored),
         "in_transit_change_m3": volume("inflow", lags) - volume("outflow", lags),
         "spill_m3": volume("spill"),

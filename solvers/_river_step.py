@@ -39,7 +39,7 @@ def new_state(river: RiverTables, keep_history: bool) -> RiverState:
 def reset(river: RiverTables, state: RiverState) -> None:
     for node in river.nodes:
         if node["kind"] == codes.RESERVOIR:
-            state.storage[node["decision"]] = node["initial"]
+            state.storage[node["store"]] = node["initial"]
     for objective in range(len(state.totals)):
         state.totals[objective] = 0.0
 
@@ -57,17 +57,23 @@ def _look_up(segments: np.ndarray, cursors: np.ndarray, curve: int, x: float) ->
 
 @_inlined
 def _operate(
-    river: RiverTables, state: RiverState, node: Any, step: int, inflow: float, decision: float, signals: np.ndarray
+    river: RiverTables,
+    state: RiverState,
+    node: Any,
+    step: int,
+    inflow: float,
+    wanted: float,
+    room: float,
+    signals: np.ndarray,
 ) -> float:
-    """Integrates a reservoir over the step, clipping the decision to the release limits in each substep."""
+    """Integrates a reservoir over the step, clipping what is wanted to its limits and its outlets' room."""
     segments, cursors, curves = river.segments, state.cursors, np.int64(node["curves"])
     seconds = river.step_seconds[step] / river.substeps
     per_second, depth = 1 / seconds, river.series[step, node["series"]] * seconds
-    wanted = inflow if decision == PASS_INFLOW else decision
-    storage, released, spilled, evaporated, power = state.storage[node["decision"]], 0.0, 0.0, 0.0, 0.0
+    storage, released, spilled, evaporated, power = state.storage[node["store"]], 0.0, 0.0, 0.0, 0.0
     for _ in range(river.substeps):
         least = _look_up(segments, cursors, curves + codes.LEAST_CURVE, storage)
-        most = _look_up(segments, cursors, curves + codes.MOST_CURVE, storage)
+        most = min(_look_up(segments, cursors, curves + codes.MOST_CURVE, storage), room)
         water = storage + inflow * seconds
         loss = min(depth * _look_up(segments, cursors, curves + codes.AREA_CURVE, storage), water)
         water -= loss
@@ -83,13 +89,42 @@ def _operate(
             )
         storage, released, spilled, evaporated = water - spill, released + release, spilled + spill, evaporated + loss
 
-    state.storage[node["decision"]], first, to_flow = storage, node["signal"], per_second / river.substeps
+    state.storage[node["store"]], first, to_flow = storage, node["signal"], per_second / river.substeps
     signals[first + uint64(codes.STORAGE)] = storage
     signals[first + uint64(codes.LEVEL)] = _look_up(segments, cursors, curves + codes.LEVEL_CURVE, storage)
     signals[first + uint64(codes.SPILL)] = spilled * to_flow
     signals[first + uint64(codes.EVAPORATION)] = evaporated * to_flow
     signals[first + uint64(codes.POWER)] = power / river.substeps
     return (released + spilled) * to_flow
+
+
+@_inlined
+def _operate_outlets(
+    river: RiverTables,
+    state: RiverState,
+    number: int,
+    step: int,
+    inflow: float,
+    decisions: np.ndarray,
+    signals: np.ndarray,
+) -> float:
+    """A shortage is shared as the outlets' wishes, and a forced release as the room left in them. Returns the spill."""
+    node, asked, room = river.nodes[number], 0.0, 0.0
+    outlets, first = range(number + 1, number + 1 + np.int64(node["outlets"])), np.int64(node["decision"]) - number - 1
+    for outlet in outlets:
+        room += river.series[step, river.nodes[outlet]["series"]]
+    for outlet in outlets:
+        most, decision = river.series[step, river.nodes[outlet]["series"]], decisions[first + outlet]
+        state.arriving[outlet] = min(inflow * most / max(room, 1e-300) if decision == PASS_INFLOW else decision, most)
+        asked += state.arriving[outlet]
+    outflow = _operate(river, state, node, step, inflow, asked, room, signals)
+    spill = signals[node["signal"] + uint64(codes.SPILL)]
+    extra = max(outflow - spill, 0.0) - asked
+    for outlet in outlets:
+        wish, most = state.arriving[outlet], river.series[step, river.nodes[outlet]["series"]]
+        part, whole = (wish, asked) if extra < 0 else (most - wish, room - asked)
+        state.arriving[outlet] = min(wish + extra * part / max(whole, 1e-300), most)
+    return spill
 
 
 @_inlined
@@ -105,8 +140,17 @@ def _route(river: RiverTables, state: RiverState, step: int, flows: np.ndarray, 
         state.arriving[number] = 0.0
         for site in range(node["first_site"], node["last_site"]):
             flow += flows[river.sites[site]]
-        if node["kind"] == codes.RESERVOIR:
-            flow = _operate(river, state, node, step, flow, decisions[node["decision"]], signals)
+        if node["outlets"]:
+            flow = _operate_outlets(river, state, number, step, flow, decisions, signals)
+        elif node["kind"] == codes.RESERVOIR:
+            decision = decisions[node["decision"]]
+            flow = _operate(
+                river, state, node, step, flow, flow if decision == PASS_INFLOW else decision, np.inf, signals
+            )
+        elif node["kind"] == codes.OUTLET:
+            signals[first + uint64(codes.BENEFIT)] = flow * river.series[step, node["series"] + uint64(1)]
+            signals[first + uint64(codes.LOSS)] = flow * node["consumed"]
+            flow -= flow * node["consumed"]
         elif node["kind"] == codes.DEMAND:
             demand = river.series[step, node["series"]]
             withdrawal = min(flow, demand)
@@ -161,7 +205,7 @@ def _score(river: RiverTables, state: RiverState, step: int, objective: Any) -> 
 
 @_compiled
 def advance(river: RiverTables, state: RiverState, step: int, flows: np.ndarray, decisions: np.ndarray) -> None:
-    """One step under the flow at each site and the release wanted of each reservoir."""
+    """One step under the flow at each site and the release wanted of each outlet, or reservoir with none."""
     _route(river, state, step, flows, decisions)
     for gauge in river.gauges:
         state.signals[step & (len(state.signals) - 1), gauge["signal"]] = _read_gauge(river, state, step, gauge)

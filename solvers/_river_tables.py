@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.solvers._river import Curve, Demand, Lag, NetworkGauge, Objective, Reservoir, River
+from forebay.solvers._river import Curve, Demand, Lag, NetworkGauge, Objective, Outlet, Reservoir, River
 
-JUNCTION, LAG, DEMAND, RESERVOIR = range(4)
+JUNCTION, LAG, DEMAND, RESERVOIR, OUTLET = range(5)
 SCALED, SQUARE, CURVE, AT_LEAST, AT_MOST = range(5)
 _FUNCTIONS = {"scaled": SCALED, "square": SQUARE, "curve": CURVE, "at least": AT_LEAST, "at most": AT_MOST}
 
@@ -17,9 +17,11 @@ QUANTITIES = {
     "lag": ("outflow", "inflow"),
     "demand": ("outflow", "consumption", "deficit"),
     "reservoir": ("outflow", "storage", "level", "spill", "evaporation", "power"),
+    "outlet": ("outflow", "loss", "benefit"),
     "gauge": ("value",),
 }
 OUTFLOW, INFLOW, CONSUMPTION, DEFICIT, STORAGE, LEVEL, SPILL, EVAPORATION, POWER = 0, 1, 1, 2, 1, 2, 3, 4, 5
+LOSS, BENEFIT = 1, 2
 
 
 def _record(integers: str, numbers: str = "") -> np.dtype:
@@ -27,7 +29,7 @@ def _record(integers: str, numbers: str = "") -> np.dtype:
 
 
 _NODE = _record(
-    "kind signal first_site last_site first_link last_link series decision steps curves",
+    "kind signal first_site last_site first_link last_link series store decision steps curves outlets",
     "initial consumed capacity dead_storage plant_capacity turbine_flow efficiency",
 )
 _GAUGE = _record("signal first_input last_input curve first_weight units", "offset")
@@ -49,11 +51,24 @@ class RiverTables(NamedTuple):
     terms: np.ndarray  # the signals that objectives add up
     segments: np.ndarray  # of all curves: [segment, (from x, to x, anchor x, anchor y, slope)]
     curve_starts: np.ndarray
-    series: np.ndarray  # [step, demand or evaporation]
+    series: np.ndarray  # [step, demand, evaporation, or an outlet's limit and then its benefit]
     step_seconds: np.ndarray
     substeps: int
     memory: int  # how many steps of signals must be kept: a power of two
     signal_count: int
+
+
+def upstream_first(river: River) -> list[str]:
+    """A reservoir's outlets come straight after it."""
+    outlets = {name: node.outlets for name, node in river.reservoirs.items()}
+    leads_to = {
+        name: [target for one in (name, *outlets.get(name, ())) for target in river.nodes[one].to]
+        for name, node in river.nodes.items()
+        if not isinstance(node, Outlet)
+    }
+    return [
+        one for name in list(TopologicalSorter(leads_to).static_order())[::-1] for one in (name, *outlets.get(name, ()))
+    ]
 
 
 def signal_numbers(river: River) -> dict[tuple[str, str], int]:
@@ -80,8 +95,7 @@ def _table(dtype: np.dtype, rows: list[dict[str, float]]) -> np.ndarray:
 class _Packer:
     def __init__(self, river: River) -> None:
         self.river, self.signals = river, signal_numbers(river)
-        downstream_first = TopologicalSorter({name: node.to for name, node in river.nodes.items()}).static_order()
-        self.order = list(downstream_first)[::-1]
+        self.order = upstream_first(river)
         self.curves: list[np.ndarray] = []
         self.sites: list[int] = []
         self.terms: list[int] = []
@@ -109,10 +123,14 @@ class _Packer:
         if isinstance(node, Demand):
             self.series.append(node.demand)
             return row | {"kind": DEMAND, "consumed": node.consumed}
+        if isinstance(node, Outlet):
+            self.series += [node.most, node.benefit]
+            return row | {"kind": OUTLET, "consumed": node.loss}
         if not isinstance(node, Reservoir):
             return row | {"kind": JUNCTION}
         self.series.append(node.evaporation)
-        row |= {"kind": RESERVOIR, "decision": list(self.river.reservoirs).index(name), "curves": len(self.curves)}
+        row |= {"kind": RESERVOIR, "store": list(self.river.reservoirs).index(name), "curves": len(self.curves)}
+        row |= {"decision": self.river.decisions.index((*node.outlets, name)[0]), "outlets": len(node.outlets)}
         for curve in (node.level, node.area, node.least_release, node.most_release):
             self.curve(curve)
         if plant := node.plant:

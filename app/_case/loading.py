@@ -138,9 +138,10 @@ def _override(tables: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _resolve_paper_preset(tables: dict[str, Any]) -> None:
-    """The paper has one set of settings for each of its two cases."""
+    """Which paper is meant; that on PPO has a set of settings for each of its two cases."""
     method, model = tables["method"], tables.get("model")
     if isinstance(method, dict) and method.get("preset") == "paper":
         generator = model.get("generator") if isinstance(model, dict) else None
         channel = isinstance(generator, dict) and generator.get("kind") == "channel"
-        method["preset"] = "paper-channel" if channel else "paper-kriged"
+        learns_tables = method.get("kind") in ("q-learning", "ad-rl")
+        method["preset"] = "paper-rl" if learns_tables else "paper-channel" if channel else "paper-kriged"

@@ -1,7 +1,7 @@
 """The `[method]` table."""
 
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -26,7 +26,16 @@ _PAPER: dict[str, Any] = {
     "entropy_coefficient": 0.001,
     "gradient_clip": 0.5,
 }
-_PRESETS: dict[str, dict[str, Any]] = {
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper-rl": {
+        "episodes": 100,
+        "discount": 0.9,
+        "step_power": 1.0,
+        "step_size": 0.9,
+        "final_epsilon": 0.3,
+        "virtual_reward": "passed-on",
+        "interpolate": False,
+    },
     "paper-channel": _PAPER
     | {
         "episodes": 75_000,
@@ -48,10 +57,20 @@ _PRESETS: dict[str, dict[str, Any]] = {
 }
 
 
+def _presets_of(method: type["Method"]) -> tuple[str, ...]:
+    return get_args(method.model_fields["preset"].annotation) if "preset" in method.model_fields else ()
+
+
 class Method(Table):
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, given: Any) -> Any:
+        applies = isinstance(given, dict) and str(given.get("preset")) in _presets_of(cls)
+        return PRESETS.get(given["preset"], {}) | given if applies else given
+
     def given_keys(self) -> dict[str, Any]:
         """The keys that came neither from a default nor from a preset."""
-        preset = _PRESETS.get(getattr(self, "preset", ""), {})
+        preset = PRESETS.get(getattr(self, "preset", ""), {})
         return {
             key: value
             for key, value in self.model_dump(exclude_unset=True).items()
@@ -88,11 +107,6 @@ class PpoMethod(Method):
     entropy_coefficient: NonNegative = 0.0
     gradient_clip: NonNegative = 0.0
     target_kl: NonNegative = 0.0
-
-    @model_validator(mode="before")
-    @classmethod
-    def _apply_preset(cls, given: Any) -> Any:
-        return _PRESETS.get(str(given.get("preset")), {}) | given if isinstance(given, dict) else given
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:

@@ -1,12 +1,12 @@
 """The `[model]` table of a river case."""
 
-import datetime
 from collections.abc import Collection, Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from forebay._case.river_flows import Ensemble, FlowsTable
 from forebay._case.table import BadKey, File, Name, NonNegative, Positive, Seed, Share, Table
 from forebay._errors import suggest
 
@@ -18,8 +18,6 @@ def _as_list(value: Any) -> Any:
 _Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 _Curve = Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)] | File
 _Series = float | tuple[float, ...] | File
-_Years = Annotated[int, Field(gt=0, le=10_000)]
-_Members = Annotated[int, Field(ge=0, le=100_000)]
 _Steps = Annotated[int, Field(ge=0, le=10_000)]
 
 
@@ -62,6 +60,20 @@ class PlantTable(Table):
     tailwater_m: float | _Curve
 
 
+class OutletTable(Table):
+    to: str | None = None
+    most_m3s: _Series | None = None
+    most_m3_per_month: _Series | None = None
+    loss: Share = 0.0
+    benefit_per_million_m3: _Series | None = None
+
+    @model_validator(mode="after")
+    def _check_limit(self) -> Self:
+        if (self.most_m3s is None) == (self.most_m3_per_month is None):
+            raise BadKey("most_m3s", "give either this or most_m3_per_month")
+        return self
+
+
 class ReservoirNode(Node):
     kind: Literal["reservoir"]
     capacity_m3: Positive
@@ -72,12 +84,16 @@ class ReservoirNode(Node):
     release_limits_m3s: _Curve | None = None
     evaporation: _Series = 0.0
     evaporation_unit: Literal["mm/day", "mm/month", "cm/month"] = "mm/day"
-    decision_scale_m3s: Positive
+    decision_scale_m3s: Positive | None = None
+    outlets: dict[Name, OutletTable] = Field(default_factory=dict)
+    benefit_per_million_m3: _Series | None = None
     storage_scale_m3: tuple[float, float] | None = None
     plant: PlantTable | None = None
 
     @model_validator(mode="after")
     def _check_reservoir(self) -> Self:
+        if self.decision_scale_m3s is None and not self.outlets:
+            raise BadKey("decision_scale_m3s", "is missing")
         if self.initial_m3 > self.capacity_m3:
             raise BadKey("initial_m3", "is above capacity_m3")
         if self.dead_storage_m3 >= self.capacity_m3:
@@ -106,7 +122,7 @@ class NetworkGaugeTable(Table):
 
 
 class ObjectiveTable(Table):
-    kind: Literal["energy", "squared-deficit", "flood-damage", "reliability"]
+    kind: Literal["energy", "squared-deficit", "flood-damage", "reliability", "benefit"]
     at: _Names = ()
     damage: _Curve | None = None
     above: float | None = None
@@ -116,7 +132,7 @@ class ObjectiveTable(Table):
 
     @property
     def sense(self) -> Literal["min", "max"]:
-        return "max" if self.kind in ("energy", "reliability") else "min"
+        return "max" if self.kind in ("energy", "reliability", "benefit") else "min"
 
     @property
     def threshold(self) -> float | None:
@@ -133,34 +149,6 @@ class ObjectiveTable(Table):
         if (self.damage is not None or self.threshold is not None) and len(self.at) != 1:
             raise BadKey("at", "must name one node or gauge")
         return self
-
-
-class Monsoon(Table):
-    mean_m3s: dict[str, Positive]
-    monthly_pattern: Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)]
-    years: _Years = 20
-    seed: Seed = 0
-
-
-class FlowsTable(Table):
-    file: File | None = None
-    files: dict[str, File] | None = None
-    monsoon: Monsoon | None = None
-    unit: Literal["m3/s", "cfs", "MGD"] = "m3/s"
-    start: datetime.date = datetime.date(2001, 1, 1)
-
-    @model_validator(mode="after")
-    def _check_source(self) -> Self:
-        if not (self.file or self.files or self.monsoon):
-            raise BadKey("file", "is missing: give it, or files, or a [model.flows.monsoon] table")
-        return self
-
-
-class Ensemble(Table):
-    members: _Members = 0
-    evaluation_members: _Members = 50
-    years: _Years | None = None
-    seed: Seed = 0
 
 
 class PolicyTable(Table):
@@ -195,6 +183,8 @@ class RiverModel(Table):
 
     def candidates(self, objective: ObjectiveTable) -> list[str]:
         """The places at which an objective can be measured."""
+        if objective.kind == "benefit":
+            return [name for name, node in self.reservoirs.items() if node.outlets or node.benefit_per_million_m3]
         if objective.kind == "energy":
             return [name for name, node in self.reservoirs.items() if node.plant]
         if objective.damage is None and objective.threshold is None:
@@ -207,19 +197,30 @@ class RiverModel(Table):
     def _check_network(self) -> Self:
         for name, node in self.nodes.items():
             _require(f"nodes.{name}.to", "node", node.to, self.nodes)
+        leads_to = {name: list(node.to) for name, node in self.nodes.items()}
+        for name, reservoir in self.reservoirs.items():
+            leads_to[name] += (targets := [outlet.to for outlet in reservoir.outlets.values() if outlet.to])
+            _require(f"nodes.{name}.outlets", "node", targets, self.nodes)
+            if taken := {f"{name}/{outlet}" for outlet in reservoir.outlets or ["release"]} & {
+                *self.nodes,
+                *self.gauges,
+            }:
+                raise BadKey(f"nodes.{name}", f"its outlet would have the name of {min(taken)}")
         try:
-            TopologicalSorter({name: node.to for name, node in self.nodes.items()}).prepare()
+            TopologicalSorter(leads_to).prepare()
         except CycleError as error:
             cycle = error.args[1][::-1]
             raise BadKey(f"nodes.{cycle[0]}.to", f"water would flow in a circle: {' > '.join(cycle)}") from None
         if not self.reservoirs or not self.sites:
             raise BadKey("nodes", "needs at least one reservoir, and one node with inflows")
+        if self.step == "daily" and (self.flows.distribution or self.ensemble.generator == "kumaraswamy"):
+            raise BadKey("step", 'must be "monthly" for Kumaraswamy flows')
         sites = [site for node in self.nodes.values() for site in node.inflows]
         for name, node in self.nodes.items():
             if repeated := [site for site in node.inflows if sites.count(site) > 1]:
                 raise BadKey(f"nodes.{name}.inflows", f"{repeated[0]} enters the river more than once")
             if not self.flows.file:
-                given = self.flows.files or (self.flows.monsoon.mean_m3s if self.flows.monsoon else {})
+                given = self.flows.given_sites
                 _require(f"nodes.{name}.inflows", "site in [model.flows]", node.inflows, given)
         return self
 
@@ -242,7 +243,7 @@ class RiverModel(Table):
     def _check_objectives(self) -> Self:
         for name, objective in self.objectives.items():
             if not (candidates := self.candidates(objective)):
-                lacking = "plant" if objective.kind == "energy" else "demand node"
+                lacking = {"energy": "plant", "benefit": "reservoir with a benefit"}.get(objective.kind, "demand node")
                 raise BadKey(f"objectives.{name}.kind", f"the river has no {lacking}")
             _require(f"objectives.{name}.at", f"place that has {objective.kind}", objective.at, candidates)
         return self

@@ -16,6 +16,7 @@ from forebay._case.methods import (
     SwarmMethod,
     TrustRegionMethod,
 )
+from forebay._case.planning import DpMethod, FpMethod, LearningMethod
 from forebay._case.river import RiverModel
 from forebay._case.table import NonNegative, Seed, Share, Table
 from forebay._case.waterflood import WaterfloodModel
@@ -60,7 +61,10 @@ class Case(Table):
         | KrigingSwarmMethod
         | TrustRegionMethod
         | ImplicitFilteringMethod
-        | SurrogateBbMethod,
+        | SurrogateBbMethod
+        | DpMethod
+        | FpMethod
+        | LearningMethod,
         Field(discriminator="kind"),
     ]
     run: RunTable = RunTable()

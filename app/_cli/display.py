@@ -15,6 +15,7 @@ _SECONDS_BETWEEN_LINES = 5
 _MOST_CONSTRAINTS_SHOWN = 4
 _SHOWN_OUTPUTS = {
     "equal_openings_recovery": "equal openings",
+    "bound": "bound",
     "base_npv": "base npv",
     "oil_m3": "oil, m3",
     "water_m3": "water, m3",
@@ -93,7 +94,9 @@ def results(outcome: dict[str, Any]) -> str:
     else:
         cells = [_cells(row) for row in rows]
         text = columns([list(cells[0]), *([_text(value) for value in row.values()] for row in cells)])
-    if "base_npv" in summary:
+    if "bound" in summary:
+        text += f"\nMean benefit {_text(summary['benefit'])}, {summary['gap']:.1%} below the bound of perfect foresight"
+    elif "base_npv" in summary:
         gain = "" if summary["gain"] is None else f": a gain of {summary['gain']:.1%}"
         text += f"\nNPV {_text(summary['npv'])} against {_text(summary['base_npv'])} under the deck's schedule{gain}"
     elif "gain" in summary:

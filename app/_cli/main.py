@@ -33,7 +33,7 @@ _app = typer.Typer(
 
 _EXPORTS = (
     "front, history, failures, controls, policy, hypervolume, attainment, surfaces, runtime, series, sweep, "
-    "rates, production, schedule, heads or paths."
+    "rates, production, schedule, heads, paths or tuning."
 )
 
 

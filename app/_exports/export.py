@@ -1,6 +1,6 @@
 import io
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from forebay._case.loading import Overrides
 from forebay._errors import InputError, suggest
-from forebay._exports import capture, tables, waterflood
+from forebay._exports import capture, planning, tables, waterflood
 from forebay._exports.runtime import runtime_text
 from forebay._exports.selection import Selection
 from forebay._files.arrays import ArraySource
@@ -30,6 +30,7 @@ _TABLES = {
     "series": tables.series,
     "rates": waterflood.rates,
     "production": waterflood.production,
+    "tuning": planning.tuning,
     "heads": capture.heads,
     "paths": capture.paths,
 }
@@ -71,12 +72,20 @@ def export(
     if path is not None and ending in binary:
         write_whole(path, _binary(selection, what, ending))
         return None
-    table = capture.wells if (what, stored.case.model.kind) == ("controls", "capture") else _TABLES.get(what)
+    table = _table_for(what, stored)
     text = csv_text(*table(selection)) if table else _TEXTS[what](selection)
     if path is None:
         return text
     write_whole(path, text.encode())
     return None
+
+
+def _table_for(what: str, stored: StoredRun) -> Callable[[Selection], tables.Table] | None:
+    if what == "controls" and stored.case.model.kind == "capture":
+        return capture.wells
+    if what in ("policy", "controls") and "tables" in stored.tree["results"]:
+        return planning.operators_table
+    return _TABLES.get(what)
 
 
 def _binary(selection: Selection, what: str, ending: str) -> bytes:

@@ -70,6 +70,8 @@ class Selection:
     def policy_arrays(self) -> dict[str, np.ndarray]:
         if "policy" in self.run.results():
             return self.run.results()["policy"]
+        if tables := self.run.results().get("tables"):
+            return {f"{name}_{part}": array for name, table in tables.items() for part, array in table.items()}
         model = self.model(RiverBasin, "policy; export its controls")
         operation = model.operation(model.training_flows)
         return {

@@ -16,7 +16,7 @@ from forebay.moea._record import Record
 
 Table = tuple[Sequence[str], Iterable[Sequence[Any]]]
 
-_UNITS = {"storage": "_m3", "level": "_m", "power": "_w", "value": ""}
+_UNITS = {"storage": "_m3", "level": "_m", "power": "_w", "value": "", "benefit": "_per_s"}
 
 
 def _side_by_side(*blocks: np.ndarray) -> Iterator[list[Any]]:
@@ -68,12 +68,12 @@ def policy(selection: Selection) -> Table:
 
 
 def series(selection: Selection) -> Table:
-    model, policies = selection.model(RiverBasin, "series"), selection.front()["variables"]
+    model, results = selection.model(RiverBasin, "series"), selection.run.results()
+    policies = [model.table_policy(results)] if "tables" in results else selection.front()["variables"]
     if len(policies) != 1:
         raise InputError(f"{selection.run.path}: choose one of its {len(policies)} policies with --id")
     flows = model.given_or_training_flows(selection.scenarios)
-    operation, dates = model.operation(flows), np.datetime_as_string(flows.dates.astype("datetime64[D]"))
-    members = [operation.series(policies[0], flows.take(slice(n, n + 1))[0]) for n in range(flows.members)]
+    members, dates = list(model.series(policies[0], flows)), np.datetime_as_string(flows.dates.astype("datetime64[D]"))
     header = [f"{place}_{quantity}{_UNITS.get(quantity, '_m3s')}" for place, quantity in members[0]]
     rows = (
         row

@@ -14,12 +14,24 @@ from forebay._files.arrays import ArraySource
 from forebay._models import river_flows
 from forebay._models.model import Model
 from forebay._models.river_network import RiverBuilder
+from forebay._models.river_planning import (
+    Series,
+    annual_bounds,
+    benefit_summary,
+    calendar_years,
+    mean_benefit,
+    obstacle_to_planning,
+    yearly_benefits,
+)
 from forebay.hpc._evaluator import evaluate_once
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers import Problem
+from forebay.policies._release_tables import TablePolicy
 from forebay.policies._river_policy import ALL_SITES, INFLOW, SEASON, STORAGE, PolicyInput, RiverOperation
-from forebay.solvers._flows import Ensemble, day_of_year
+from forebay.solvers._cascade import Cascade, Reduction
+from forebay.solvers._flows import Ensemble, day_of_year, month_of, step_seconds
+from forebay.solvers._river import Outlet
 from forebay.solvers._river_balance import water_balance
 
 _log = logging.getLogger("forebay")
@@ -61,7 +73,12 @@ class RiverBasin(Model):
         self.record = river_flows.restore_record(stored["record"]) if stored else river_flows.read_record(self.table)
         self._builder = RiverBuilder(case, stored["tables"] if stored else {})
         self._policy_inputs = [item for entry in self.table.policy.inputs for item in self._expand(entry)]
-        self._bases = self.table.policy.bases or len(self._policy_inputs) + len(self.table.reservoirs) + 1
+        self._decisions = [
+            f"{name}/{outlet}" if outlet else name
+            for name, node in self.table.reservoirs.items()
+            for outlet in node.outlets or [""]
+        ]
+        self._bases = self.table.policy.bases or len(self._policy_inputs) + len(self._decisions) + 1
 
     @cached_property
     def training_flows(self) -> Ensemble:
@@ -76,7 +93,7 @@ class RiverBasin(Model):
         shapes = [
             f"{part}_{n}_{item.name}" for n in bases for item in self._policy_inputs for part in ("centre", "radius")
         ]
-        return shapes + [f"weight_{n}_{name}" for n in bases for name in self.table.reservoirs]
+        return shapes + [f"weight_{n}_{name}" for n in bases for name in self._decisions]
 
     @property
     def default_epsilons(self) -> tuple[float, ...] | None:
@@ -116,8 +133,69 @@ class RiverBasin(Model):
     def operation(self, flows: Ensemble) -> RiverOperation:
         year = day_of_year(flows.dates) / 365
         seasons = np.column_stack([year, np.sin(2 * np.pi * year), np.cos(2 * np.pi * year)])
-        scales = np.array([node.decision_scale_m3s for node in self.table.reservoirs.values()])
-        return RiverOperation(self._builder.build(flows.dates), self._policy_inputs, seasons, scales, self._bases)
+        river, scales = self._builder.build(flows.dates), []
+        for name, node in self.table.reservoirs.items():
+            outlets = [river.nodes[outlet] for outlet in river.reservoirs[name].outlets if node.outlets]
+            limits = [outlet.most.max() for outlet in outlets if isinstance(outlet, Outlet)]
+            scales += [node.decision_scale_m3s or limit for limit in limits or [0.0]]
+        return RiverOperation(river, self._policy_inputs, seasons, np.array(scales), self._bases)
+
+    def reduction(self, flows: Ensemble) -> Reduction:
+        operation = self.operation(flows)
+        if obstacle := obstacle_to_planning(self.table, operation.river):
+            raise self.case._error(f"model.{obstacle[0]}", f"for {self.case.method.kind}, {obstacle[1]}")
+        return Reduction(operation.river, operation.release_scales, len(self.table.sites))
+
+    @cached_property
+    def planning(self) -> tuple[Cascade, np.ndarray]:
+        """The cascade by calendar month, and the training inflows [year, month, reservoir]."""
+        reduction = self.reduction(flows := self.training_flows)
+        if len(flows.dates) < 12:
+            raise self.case._error("model.flows", f"for {self.case.method.kind}, they must cover a year at least")
+        years = calendar_years(reduction.inflows(flows.take(slice(None))), flows.dates)
+        return reduction.cascade.by_month(month_of(flows.dates)), years
+
+    def table_policy(self, results: Tree) -> TablePolicy:
+        return TablePolicy.from_arrays(results["tables"], self.planning[0].capacity)
+
+    def series(self, policy: np.ndarray | TablePolicy, flows: Ensemble) -> Iterator[Series]:
+        """For each member, under radial basis parameters or operator's tables."""
+        operation, members = self.operation(flows), (flows.take(slice(n, n + 1))[0] for n in range(flows.members))
+        if not isinstance(policy, TablePolicy):
+            return (operation.series(policy, member) for member in members)
+        run = partial(policy.on_river, operation.tables, self.reduction(flows), month_of(flows.dates))
+        return (operation.history(run(member)) for member in members)
+
+    def benefit_of(self, policy: TablePolicy) -> float:
+        """On the training flows."""
+        seconds = step_seconds(self.training_flows.dates)
+        benefits = np.array([mean_benefit(series, seconds) for series in self.series(policy, self.training_flows)])
+        return float(_over_members(list(self.table.objectives.values()), benefits[None, :, None])[0, 0])
+
+    def evaluate(self, results: Tree, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
+        """A cascade's policy is also set beside the bound of perfect foresight."""
+        if obstacle_to_planning(self.table, self.operation(self.record).river):
+            return super().evaluate(results, ids, scenarios)
+        flows = self._given_or_unseen_flows(scenarios)
+        policy = self.table_policy(results) if "tables" in results else results["front"]["variables"][0]
+        outcome = self.appraise(policy, flows, self.bounds(flows))
+        for row in outcome["results"]:
+            row["controls"] = results["best"]["variables"].tolist() if "front" in results else "the operator's tables"
+        return outcome
+
+    def bounds(self, flows: Ensemble) -> np.ndarray:
+        bound = partial(annual_bounds, self.reduction(flows), step_seconds(flows.dates).sum())
+        return evaluate_once(self.world, bound, flows.take(slice(None)))
+
+    def appraise(self, policy: np.ndarray | TablePolicy, flows: Ensemble, bounds: np.ndarray) -> dict[str, Any]:
+        river, rows, yearly = self.operation(flows).river, [], []
+        for number, series in enumerate(self.series(policy, flows)):
+            benefit, member = mean_benefit(series, river.step_seconds), flows.take(slice(number, number + 1))[0]
+            (row,) = self.rows(np.array([[[benefit]]]), np.empty((1, 0)))
+            outputs = {"bound": float(bounds[number]), **water_balance(river, member, series)}
+            rows.append(row | {"scenario": number, "outputs": outputs})
+            yearly.append(yearly_benefits(series, river.step_seconds))
+        return {"summary": benefit_summary(rows, yearly), "results": rows}
 
     def given_or_training_flows(self, source: ArraySource | None) -> Ensemble:
         return self.training_flows if source is None else river_flows.read_scenarios(self.table, source)
@@ -143,12 +221,13 @@ class RiverBasin(Model):
         return Problem(operation.policy.lower, operation.policy.upper, senses, evaluation)
 
     def _apply(self, points: np.ndarray, scenarios: ArraySource | None) -> tuple[np.ndarray, np.ndarray]:
-        if scenarios is None:
-            flows = river_flows.case_ensemble(self.case, self.record, river_flows.EVALUATION)
-        else:
-            flows = river_flows.read_scenarios(self.table, scenarios)
-        results = self._by_member(points, flows)
+        results = self._by_member(points, self._given_or_unseen_flows(scenarios))
         return results, _over_members(list(self.table.objectives.values()), results)
+
+    def _given_or_unseen_flows(self, source: ArraySource | None) -> Ensemble:
+        if source is None:
+            return river_flows.case_ensemble(self.case, self.record, river_flows.EVALUATION)
+        return river_flows.read_scenarios(self.table, source)
 
     def _by_member(self, policies: np.ndarray, flows: Ensemble) -> np.ndarray:
         return evaluate_once(self.world, partial(self.operation(flows).objectives, flows=flows), policies)

@@ -10,6 +10,7 @@ from forebay._files.flows import read_flows
 from forebay.hpc._machine import usable_memory
 from forebay.hpc._runfile import Tree
 from forebay.solvers._flows import Ensemble, Flows
+from forebay.solvers._kumaraswamy import Kumaraswamy
 from forebay.solvers._monsoon import monsoon_flows
 from forebay.solvers._synthetic_flows import (
     LEAST_RECORD_YEARS,
@@ -20,7 +21,7 @@ from forebay.solvers._synthetic_flows import (
 )
 from forebay.solvers._units import FLOW_UNITS
 
-TRAINING, EVALUATION = 0, 1  # streams of the ensemble's seed, so that the two share no member
+TRAINING, EVALUATION, _RECORD = 0, 1, 2  # streams of a seed, so that they share no member
 
 
 def read_at_step(model: RiverModel, source: ArraySource, sites: list[str], scale: float, signed: bool = False) -> Flows:
@@ -39,7 +40,7 @@ def read_scenarios(model: RiverModel, source: ArraySource) -> Flows:
 
 
 def read_record(model: RiverModel) -> Flows:
-    """`file` comes before `files`, and both before the monsoon generator."""
+    """`file` comes before `files`, and both before a generator."""
     table = model.flows
     if table.file:
         return read_scenarios(model, table.file)
@@ -53,10 +54,24 @@ def read_record(model: RiverModel) -> Flows:
                     f"{table.files[model.sites[0]]} from {first.dates[0]} to {first.dates[-1]}"
                 )
         return Flows(np.concatenate([part.values for part in parts.values()], axis=2), first.dates)
+    if given := table.distribution:
+        return _given_distribution(model).sample(np.datetime64(table.start), 1, given.years, [given.seed, _RECORD])
     assert table.monsoon is not None
     monsoon, means = table.monsoon, [table.monsoon.mean_m3s[site] for site in model.sites]
     flows = monsoon_flows(means, monsoon.monthly_pattern, np.datetime64(table.start), monsoon.years, monsoon.seed)
     return flows.monthly_means() if model.step == "monthly" else flows
+
+
+def _given_distribution(model: RiverModel) -> Kumaraswamy:
+    given, unit = model.flows.distribution, FLOW_UNITS[model.flows.unit]
+    assert given is not None
+    a, b, least, most = (
+        np.column_stack([np.broadcast_to(getattr(given.sites[site], key), 12) for site in model.sites])
+        for key in ("a", "b", "least", "most")
+    )
+    used = [list(given.sites).index(site) for site in model.sites]
+    correlation = np.array(given.correlation or np.eye(len(given.sites)))[np.ix_(used, used)]
+    return Kumaraswamy(a, b, least * unit, most * unit, np.array([correlation] * 12))
 
 
 def why_no_ensemble(record: Flows, members: int, years: int | None) -> str | None:
@@ -85,6 +100,9 @@ def case_ensemble(case: Case, record: Flows, stream: int) -> Ensemble:
         return record
     if cause := why_no_ensemble(record, members, table.years):
         raise case._error(f"model.ensemble.{key}", f"{cause}; set it to 0, or give --scenarios")
+    if case.model.flows.distribution or table.generator == "kumaraswamy":
+        source = _given_distribution(case.model) if case.model.flows.distribution else Kumaraswamy.fit(record)
+        return source.sample(record.dates[0], members, table.years or whole_years(record), [table.seed, stream])
     return generate(record, members, table.years, [table.seed, stream])
 
 

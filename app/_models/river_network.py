@@ -1,7 +1,8 @@
 """From a river case's tables and files to the simulator's description of it."""
 
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 from urllib.parse import quote
 
 import numpy as np
@@ -13,8 +14,19 @@ from forebay._models.river_flows import read_at_step
 from forebay.hpc._runfile import Tree
 from forebay.solvers._flows import day_of_year, month_of, step_seconds
 from forebay.solvers._gauge_fitting import fit_network, lagged
-from forebay.solvers._river import Demand, Junction, Lag, NetworkGauge, Objective, Plant, RatedGauge, Reservoir, River
-from forebay.solvers._units import DAY, FLOW_UNITS
+from forebay.solvers._river import (
+    Demand,
+    Junction,
+    Lag,
+    NetworkGauge,
+    Objective,
+    Outlet,
+    Plant,
+    RatedGauge,
+    Reservoir,
+    River,
+)
+from forebay.solvers._units import DAY, FLOW_UNITS, YEAR
 
 _GWH_A_DAY_PER_WATT = 24e-9
 _MET_DEFICIT = 1e-9  # m3/s: round-off is not a shortage
@@ -31,8 +43,13 @@ class RiverBuilder:
 
     def build(self, dates: np.ndarray) -> River:
         model = self._model
+        nodes = {name: self._node(f"nodes.{name}", node, dates) for name, node in model.nodes.items()}
+        for name, table in model.reservoirs.items():
+            outlets = self._outlets(f"nodes.{name}", table, dates)
+            named = dict(zip(self._outlet_names(name), outlets, strict=True))
+            nodes |= named | {name: replace(cast(Reservoir, nodes[name]), outlets=tuple(named))}
         return River(
-            nodes={name: self._node(f"nodes.{name}", node, dates) for name, node in model.nodes.items()},
+            nodes=nodes,
             gauges={name: self._gauge(name, gauge) for name, gauge in model.gauges.items()},
             objectives=tuple(self._objective(name, objective) for name, objective in model.objectives.items()),
             step_seconds=step_seconds(dates),
@@ -115,6 +132,29 @@ class RiverBuilder:
             plant=plant,
         )
 
+    def _outlet_names(self, name: str) -> list[str]:
+        """A benefit is counted at an outlet, so a reservoir with one and no outlets is given one."""
+        node = self._model.reservoirs[name]
+        return [f"{name}/{outlet}" for outlet in node.outlets or ["release"] * bool(node.benefit_per_million_m3)]
+
+    def _outlets(self, key: str, node: tables.ReservoirNode, dates: np.ndarray) -> list[Outlet]:
+        def series(place: str, name: str, table: Any) -> np.ndarray:
+            return self._series(f"{place}.{name}", getattr(table, name) or 0.0, dates, signed="benefit" in name)
+
+        usual, outlets = series(key, "benefit_per_million_m3", node), []
+        if node.benefit_per_million_m3 and not node.outlets:
+            return [
+                Outlet(to=node.to, most=np.full(len(dates), _UNLIMITED_RELEASE[0][2]), loss=0.0, benefit=usual / 1e6)
+            ]
+        for name, table in node.outlets.items():
+            place, month = f"{key}.outlets.{name}", step_seconds(dates.astype("datetime64[M]"))
+            most = series(place, "most_m3s", table) + series(place, "most_m3_per_month", table) / month
+            benefit = usual if table.benefit_per_million_m3 is None else series(place, "benefit_per_million_m3", table)
+            outlets.append(
+                Outlet(to={table.to: 1.0} if table.to else {}, most=most, loss=table.loss, benefit=benefit / 1e6)
+            )
+        return outlets
+
     def _gauge(self, name: str, gauge: tables.RatedGaugeTable | tables.NetworkGaugeTable) -> RatedGauge | NetworkGauge:
         if isinstance(gauge, tables.RatedGaugeTable):
             return RatedGauge(gauge.node, self._curve(f"gauges.{name}.rating", gauge.rating))
@@ -138,6 +178,10 @@ class RiverBuilder:
 
     def _objective(self, name: str, objective: tables.ObjectiveTable) -> Objective:
         model, places = self._model, tuple(dict.fromkeys(objective.at or self._model.candidates(objective)))
+        if objective.kind == "benefit":
+            return Objective(
+                "benefit", tuple(one for place in places for one in self._outlet_names(place)), "scaled", YEAR
+            )
         if objective.kind == "energy":
             return Objective("power", places, "scaled", _GWH_A_DAY_PER_WATT)
         if objective.kind == "squared-deficit":

@@ -8,6 +8,7 @@ from forebay._case.loading import Overrides
 from forebay._models.model import Model
 from forebay._studies.de import DeStudy, plan_de
 from forebay._studies.front import FrontStudy, plan_front
+from forebay._studies.planning import PlanningStudy, plan_tables
 from forebay._studies.ppo import PpoStudy, plan_ppo
 from forebay._studies.search import SearchStudy, plan_search
 from forebay._studies.stored import StoredRun
@@ -31,6 +32,7 @@ _KINDS = {
         ("swarm", "kriging-swarm", "trust-region", "implicit-filtering", "surrogate-bb"),
         _Kind(plan_search, SearchStudy),
     ),
+    **dict.fromkeys(("sdp", "ad-dp", "mam-dp", "fp", "q-learning", "ad-rl"), _Kind(plan_tables, PlanningStudy)),
 }
 _CHANGEABLE_ON_RESUME = (
     "method.episodes",
@@ -40,6 +42,7 @@ _CHANGEABLE_ON_RESUME = (
     "method.env_runners",
     "method.patience",
     "method.tolerance",
+    "method.memory_gb",
     "method.learning_rate",
     "model.pressure",
     "model.function",

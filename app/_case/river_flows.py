@@ -1,0 +1,92 @@
+"""The tables that say where a river case's flows come from."""
+
+import datetime
+from collections.abc import Collection
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from forebay._case.table import BadKey, File, NonNegative, Positive, Seed, Table
+
+_Years = Annotated[int, Field(gt=0, le=10_000)]
+_Members = Annotated[int, Field(ge=0, le=100_000)]
+
+
+class Monsoon(Table):
+    mean_m3s: dict[str, Positive]
+    monthly_pattern: Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)]
+    years: _Years = 20
+    seed: Seed = 0
+
+
+_Monthly = Positive | Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)]
+_MonthlyFlow = NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=12, max_length=12)]
+
+
+class Marginal(Table):
+    a: _Monthly
+    b: _Monthly
+    least: _MonthlyFlow = 0.0
+    most: _MonthlyFlow
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if np.any(np.greater(self.least, self.most)):
+            raise BadKey("least", "is above most")
+        return self
+
+
+class KumaraswamyTable(Table):
+    sites: dict[str, Marginal]
+    correlation: tuple[tuple[float, ...], ...] | None = None
+    years: _Years = 100
+    seed: Seed = 0
+
+    @model_validator(mode="after")
+    def _check_correlation(self) -> Self:
+        if self.correlation is None:
+            return self
+        if [len(row) for row in self.correlation] != [len(self.sites)] * len(self.sites):
+            raise BadKey("correlation", f"needs a row and a column for each of the {len(self.sites)} sites")
+        matrix = np.array(self.correlation)
+        if np.any(matrix != matrix.T) or np.any(matrix.diagonal() != 1) or np.linalg.eigvalsh(matrix)[0] < -1e-9:
+            raise BadKey("correlation", "must be symmetric and positive semidefinite, with 1 on its diagonal")
+        return self
+
+
+class FlowsTable(Table):
+    file: File | None = None
+    files: dict[str, File] | None = None
+    monsoon: Monsoon | None = None
+    kumaraswamy: KumaraswamyTable | None = None
+    unit: Literal["m3/s", "cfs", "MGD"] = "m3/s"
+    start: datetime.date = datetime.date(2001, 1, 1)
+
+    @model_validator(mode="after")
+    def _check_source(self) -> Self:
+        if not (self.file or self.files or self.monsoon or self.kumaraswamy):
+            raise BadKey("file", "is missing: give it, or files, or a monsoon or kumaraswamy table")
+        return self
+
+    @property
+    def distribution(self) -> KumaraswamyTable | None:
+        """If it is what gives the flows."""
+        return None if self.file or self.files else self.kumaraswamy
+
+    @property
+    def given_sites(self) -> Collection[str]:
+        return (
+            self.files
+            or (self.kumaraswamy and self.kumaraswamy.sites)
+            or (self.monsoon and self.monsoon.mean_m3s)
+            or ()
+        )
+
+
+class Ensemble(Table):
+    members: _Members = 0
+    evaluation_members: _Members = 50
+    years: _Years | None = None
+    generator: Literal["kirsch", "kumaraswamy"] = "kirsch"
+    seed: Seed = 0

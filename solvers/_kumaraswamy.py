@@ -1,0 +1,71 @@
+"""Monthly inflows with Kumaraswamy marginals, F(x) = 1 - (1 - x^a)^b, joined across sites by a Gaussian copula.
+
+Months are independent of each other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import ndtr, ndtri
+
+from forebay.solvers._flows import Flows, month_of
+
+# A likelihood cannot find the bounds, so they are set this far beyond the record's extremes.
+_BELOW_LEAST, _ABOVE_MOST = 0.9, 1.25
+
+
+@dataclass(frozen=True, eq=False)
+class Kumaraswamy:
+    """Arrays are [calendar month, site]; the correlation, of normal scores, is [calendar month, site, site]."""
+
+    a: np.ndarray
+    b: np.ndarray
+    least: np.ndarray
+    most: np.ndarray
+    correlation: np.ndarray
+
+    @classmethod
+    def fit(cls, record: Flows) -> "Kumaraswamy":
+        months = record.monthly_means()
+        by_month = [
+            months.values[:, month_of(months.dates) == month].reshape(-1, months.values.shape[2]) for month in range(12)
+        ]
+        return cls(*map(np.array, zip(*map(_fit_month, by_month), strict=True)))
+
+    def sample(self, start: np.datetime64, members: int, years: int, seed: Sequence[int]) -> Flows:
+        dates = start.astype("datetime64[M]") + np.arange(12 * years)
+        sizes, directions = np.linalg.eigh(self.correlation)
+        month, roots = month_of(dates), directions * np.sqrt(np.maximum(sizes, 0))[:, None]
+        draws = np.random.default_rng(seed).standard_normal((members, len(dates), self.a.shape[1]))
+        above = ndtr(-np.einsum("tij,mtj->mti", roots[month], draws))
+        share = (1 - above ** (1 / self.b[month])) ** (1 / self.a[month])
+        return Flows(self.least[month] + share * (self.most - self.least)[month], dates)
+
+
+def _fit_month(flows: np.ndarray) -> tuple[np.ndarray, ...]:
+    varies = np.ptp(flows, axis=0) > 0
+    least, most = _BELOW_LEAST**varies * flows.min(axis=0), _ABOVE_MOST**varies * flows.max(axis=0)
+    shares = np.maximum((flows - least) / np.where(most > least, most - least, 1.0), 1e-6)
+    a, b = np.transpose([_shapes(column) for column in shares.T])
+    scores = ndtri(np.clip(1 - (1 - shares**a) ** b, 1e-9, 1 - 1e-9))
+    scores -= scores.mean(axis=0)
+    scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
+    correlation = scores.T @ scores
+    np.fill_diagonal(correlation, 1.0)
+    return a, b, least, most, correlation
+
+
+def _shapes(shares: np.ndarray) -> tuple[float, float]:
+    """By maximum likelihood; for a given a, the best b is known."""
+
+    def best_b(a: float) -> float:
+        return -1 / min(np.log1p(-(shares**a)).mean(), -1e-300)
+
+    def deviance(log_a: float) -> float:
+        b = best_b(a := np.exp(log_a))
+        return -(log_a + np.log(b) + (a - 1) * np.log(shares).mean() - (b - 1) / b)
+
+    a = float(np.exp(minimize_scalar(deviance, bounds=np.log([0.05, 50]), method="bounded").x))
+    return a, best_b(a)
