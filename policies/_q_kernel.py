@@ -1,6 +1,6 @@
 """One compiled episode of Q-learning, for one agent or many, whose tables lie end to end."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -98,6 +98,15 @@ def _value_between(
 
 
 @_inlined
+def _best_of(values: np.ndarray, best: int) -> int:
+    top = values[best]
+    for action in range(len(values)):
+        if values[action] > top:
+            best, top = action, values[action]
+    return best
+
+
+@_inlined
 def _choose(values: np.ndarray, best: int, admissible: int, rule: Rule, draw: float) -> int:
     if rule.temperature:
         lowest, total = values[best], 0.0
@@ -179,11 +188,16 @@ def _learn(
             if rule.discount == 1:
                 mean_reward[agent] += _MEAN_REWARD_RATE * surprise
             if action == best[row] and surprise < 0:
-                for other in range(count):
-                    best[row] = other if values[first + other] > values[first + best[row]] else best[row]
+                best[row] = _best_of(values[first : first + count], action)
             elif values[first + action] > values[first + best[row]]:
                 best[row] = action
             rows[agent] = next_rows[agent]
+
+
+def _unsigned(arrays: Any) -> Any:
+    """Numba tests every signed index for being negative, which took a quarter of the time."""
+    indices = {name: a for name, a in arrays._asdict().items() if a.dtype.kind == "i" and name != "heir"}
+    return arrays._replace(**{name: array.astype(np.uint32) for name, array in indices.items()})
 
 
 def learn_episode(
@@ -202,13 +216,5 @@ def learn_episode(
         storage.copy(),
         *map(np.zeros, (reservoirs, outlets, outlets, 3 * reservoirs, count, count, count, axes, 2**axes)),
     )
-    _learn(
-        cascade,
-        agents,
-        tables,
-        rule,
-        inflows,
-        draws,
-        volumes,
-        (*np.zeros((3, count), dtype=np.int64), np.zeros(2**axes, dtype=np.int64)),
-    )
+    numbers = *np.zeros((3, count), dtype=np.uint32), np.zeros(2**axes, dtype=np.int64)
+    _learn(_unsigned(cascade), _unsigned(agents), tables, rule, inflows, draws, volumes, numbers)

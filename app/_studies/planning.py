@@ -28,6 +28,7 @@ from forebay.solvers._cascade import Cascade
 
 Method = DpMethod | FpMethod | LearningMethod
 _BYTES_PER_VALUE, _BYTES_PER_RELEASE = 48, 32  # with the copies that a checkpoint makes
+_MOST_GB = 128  # which keeps the tables' indices within 32 bits
 _SECONDS_PER_STEP, _HISTORY_ROWS = 0.2, 20
 
 
@@ -75,7 +76,7 @@ def plan_tables(model: Model, method: Method, resuming: bool) -> Tree:
     cascade, years = _river(model).planning
     if isinstance(method, FpMethod):
         return {"training_years": len(years), "variables": cascade.most.size}
-    sizes, limit = _sizes(cascade, method), (method.memory_gb or usable_memory() / 2**31) * 2**30
+    sizes, limit = _sizes(cascade, method), min(method.memory_gb or usable_memory() / 2**31, _MOST_GB) * 2**30
     states, actions, _ = max(sizes, key=lambda size: size[0] * size[1])
     needed = sum(12 * _BYTES_PER_RELEASE * (own + 1) * (s + a) for s, a, own in sizes)
     needed += sum(12 * _BYTES_PER_VALUE * s * a for s, a, _ in sizes if isinstance(method, LearningMethod))
