@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
+from forebay.hpc._compiled import compiled
 from forebay.moea._operators import NAMES
 from forebay.moea._solutions import Layout
 
@@ -12,7 +12,7 @@ FIRST, NEITHER, SECOND, EQUAL = 1, 0, 2, 3
 _EDGE_WEIGHT = 100.0
 
 
-@njit(cache=True, forceinline=True, _nrt=False)
+@compiled(cache=True, forceinline=True, _nrt=False)
 def compare(first: np.ndarray, others: np.ndarray, other: int) -> int:
     """Which dominates, of two keys: a violation, which decides alone if it differs, and then costs or boxes."""
     if first[0] != others[other, 0]:
@@ -24,13 +24,13 @@ def compare(first: np.ndarray, others: np.ndarray, other: int) -> int:
     return no_worse * FIRST + no_better * SECOND
 
 
-@njit(cache=True, forceinline=True, _nrt=False)
+@compiled(cache=True, forceinline=True, _nrt=False)
 def copy_row(source: np.ndarray, table: np.ndarray, number: int) -> None:
     for column in range(table.shape[1]):
         table[number, column] = source[column]
 
 
-@njit(cache=True, _nrt=False)
+@compiled(cache=True, _nrt=False)
 def _is_nearer(
     candidate: np.ndarray, rival: np.ndarray, box: np.ndarray, epsilons: np.ndarray, boxes: np.ndarray
 ) -> bool:
@@ -53,7 +53,7 @@ def _is_nearer(
     return nearer_by > 0
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _add(
     candidates: np.ndarray, epsilons: np.ndarray, rows: np.ndarray, boxes: np.ndarray, size: int, entered: np.ndarray
 ) -> int:

@@ -4,8 +4,9 @@ The first parent comes from the archive. Children may leave the cube; the caller
 """
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
+
+from forebay.hpc._compiled import compiled
 
 NAMES = ("SBX", "DE", "PCX", "SPX", "UNDX", "UM")
 SBX, DE, PCX, SPX, UNDX, UM = range(6)
@@ -19,7 +20,7 @@ _SPX_EXPANSION = 3.0
 _UNDX_ALONG, _UNDX_ACROSS = 0.5, 0.35
 _NEGLIGIBLE = 1e-14
 
-_compiled = njit(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy", _nrt=False)
+_compiled = compiled(cache=True, fastmath={"reassoc", "contract"}, error_model="numpy", _nrt=False)
 
 
 @_compiled

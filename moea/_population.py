@@ -1,9 +1,9 @@
 """The compiled steady state: breeding children from the population and archive, and admitting them."""
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 
+from forebay.hpc._compiled import compiled
 from forebay.moea._archive import FIRST, SECOND, compare, copy_row
 from forebay.moea._operators import PARENTS, pick, uniform_mutation, vary
 from forebay.moea._solutions import NO_OPERATOR
@@ -14,14 +14,14 @@ _FROM_NEWCOMERS, _WITH_NEIGHBOURS = 0.7, 0.8
 _CANDIDATE_NEIGHBOURS = 8
 
 
-@njit(cache=True, forceinline=True, _nrt=False)
+@compiled(cache=True, forceinline=True, _nrt=False)
 def _to_unit_cube(row: np.ndarray, bounds: np.ndarray, unit: np.ndarray) -> None:
     variables = row[len(row) - len(unit) :]
     for variable in range(len(unit)):
         unit[variable] = (variables[variable] - bounds[0, variable]) * bounds[2, variable]
 
 
-@njit(cache=True, _nrt=False)
+@compiled(cache=True, _nrt=False)
 def _tournament(random: Generator, keys: np.ndarray, size: int) -> int:
     winner = pick(random, len(keys))
     for _ in range(size - 1):
@@ -31,7 +31,7 @@ def _tournament(random: Generator, keys: np.ndarray, size: int) -> int:
     return winner
 
 
-@njit(cache=True, _nrt=False)
+@compiled(cache=True, _nrt=False)
 def _neighbour(random: Generator, keys: np.ndarray, solution: np.ndarray, scales: np.ndarray) -> int:
     """Of a few members drawn at random, the nearest in scaled costs that is not the solution itself."""
     nearest, least = -1, np.inf
@@ -44,7 +44,7 @@ def _neighbour(random: Generator, keys: np.ndarray, solution: np.ndarray, scales
     return member if nearest < 0 else nearest
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def breed(
     random: Generator,
     archive: np.ndarray,
@@ -88,7 +88,7 @@ def breed(
             child[variable] = min(max(lower + child[variable] * (upper - lower), lower), upper)
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def admit(random: Generator, children: np.ndarray, population: np.ndarray, keys: np.ndarray, size: int) -> int:
     """Children fill any room. After that, one replaces a member that it dominates or, unless it is itself
     dominated, any member. Returns the new size."""

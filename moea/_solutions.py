@@ -6,14 +6,14 @@ Costs are objectives turned to minimisation. A failed evaluation has an infinite
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
+from forebay.hpc._compiled import compiled
 from forebay.optimizers._problem import Problem, objective_signs
 
 NO_OPERATOR = -1
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _fill(rows: np.ndarray, signs: np.ndarray, points: np.ndarray, operators: np.ndarray, results: np.ndarray) -> None:
     outputs = results.shape[1]
     for number, row in enumerate(rows):

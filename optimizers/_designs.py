@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.cluster.vq import vq
+import scipy
 
 from forebay.optimizers._random import latin_hypercube
 
@@ -30,7 +30,7 @@ def centroids(cloud: np.ndarray, count: int) -> np.ndarray:
     """Those of a centroidal Voronoi tessellation of the region that the cloud fills, by Lloyd's iteration."""
     centres = cloud[:count].copy()
     for _ in range(_LLOYD_ROUNDS):
-        owners, sums = vq(cloud, centres, check_finite=False)[0], np.zeros_like(centres)
+        owners, sums = scipy.cluster.vq.vq(cloud, centres, check_finite=False)[0], np.zeros_like(centres)
         np.add.at(sums, owners, cloud)
         members = np.bincount(owners, minlength=count)[:, None]
         centres = np.where(members > 0, sums / np.maximum(members, 1), centres)

@@ -3,7 +3,7 @@
 from typing import Literal
 
 import numpy as np
-from scipy.optimize import LinearConstraint, minimize
+import scipy
 
 _LONGEST_STEP = 10  # stencils
 _JUMP = 0.1  # of the cost
@@ -64,13 +64,13 @@ class StencilModel:
         room = -constraints[sloping] / steepness[sloping] / self._scale - _BACK_OFF
         gradient, hessian = gradient[free] / self._scale, hessian[np.ix_(free, free)]
         size = max(float(np.linalg.norm(gradient)), 1e-3 * hessian.trace())
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda d: ((gradient @ d + d @ hessian @ d / 2) / size, (gradient + hessian @ d) / size),
             step[free],
             jac=True,
             method="SLSQP",
             bounds=np.clip(np.column_stack([-point, 1 - point])[free] / self._scale, -_LONGEST_STEP, _LONGEST_STEP),
-            constraints=[LinearConstraint(planes, ub=room)] if len(room) else [],
+            constraints=[scipy.optimize.LinearConstraint(planes, ub=room)] if len(room) else [],
             options={"ftol": 1e-12},
         )
         step[free] = self._scale * np.nan_to_num(found.x)

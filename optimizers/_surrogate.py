@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+import scipy
 
 from forebay.optimizers._kriging import Kriging
 from forebay.optimizers._problem import Function, Problem, best_index
@@ -119,7 +119,7 @@ class Surrogate:
         )
         room = {"type": "ineq", "fun": lambda x: -self.constraints(x[None])[0] / sizes - margin, "jac": limit_slopes}
         level = self.cost(start[None], optimism)[0]
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda x: (self.cost(x[None], optimism)[0] - level) / size,
             start,
             jac=cost_slopes,

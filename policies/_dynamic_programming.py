@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from math import prod
 
 import numpy as np
-from numba import njit
-from scipy.cluster.vq import vq
+import scipy
 
 from forebay.optimizers._designs import centroids
 from forebay.policies._release_tables import release_choices, spread
 from forebay.solvers._cascade import Cascade, operate
+from forebay.solvers._compiled import compiled
 
 _TRANSITIONS_PER_STEP = 5_000_000
 _MOST_YEARS, _CHEAP_YEARS = 200, 10
@@ -24,11 +24,11 @@ def inflow_classes(years: np.ndarray, count: int, random: np.random.Generator) -
     """Inflows [month, class, reservoir] and their probabilities, by k-means on inflows [year, month, reservoir]."""
     count = min(count, len(years))
     classes = np.array([centroids(random.permutation(inflows), count) for inflows in years.swapaxes(0, 1)])
-    owners = [vq(inflows, own)[0] for inflows, own in zip(years.swapaxes(0, 1), classes, strict=True)]
+    owners = [scipy.cluster.vq.vq(inflows, own)[0] for inflows, own in zip(years.swapaxes(0, 1), classes, strict=True)]
     return classes, np.array([np.bincount(own, minlength=count) for own in owners]) / len(years)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(cache=True, error_model="numpy")
 def _back_up(
     cascade: Cascade,
     month: int,

@@ -1,8 +1,7 @@
 """The most that any operation could earn had it known all the inflows: a linear programme, and so an upper bound."""
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import linprog
+import scipy
 
 from forebay.solvers._cascade import Cascade
 
@@ -17,15 +16,15 @@ def foresight_bound(cascade: Cascade, inflows: np.ndarray, initial: np.ndarray) 
         np.pad(own, ((0, 0), (outlets + reservoirs, 0))),
         np.pad(own[cascade.owner].T, ((0, 0), (0, 2 * reservoirs))),
     )
-    balance = sparse.kron(sparse.eye(steps), sparse.csr_array(leaving)) - sparse.kron(
-        sparse.eye(steps, k=-1), sparse.csr_array(carried)
+    balance = scipy.sparse.kron(scipy.sparse.eye(steps), scipy.sparse.csr_array(leaving)) - scipy.sparse.kron(
+        scipy.sparse.eye(steps, k=-1), scipy.sparse.csr_array(carried)
     )
     binding = (cascade.total < cascade.most @ own[cascade.owner]).ravel()
     upper = np.hstack([cascade.most, np.full_like(inflows, np.inf), np.broadcast_to(cascade.capacity, inflows.shape)])
     price = np.abs(cascade.benefit).max() or 1.0
-    found = linprog(
+    found = scipy.optimize.linprog(
         -np.pad(cascade.benefit, ((0, 0), (0, 2 * reservoirs))).ravel() / price,
-        A_ub=sparse.kron(sparse.eye(steps), sparse.csr_array(through), "csr")[binding],
+        A_ub=scipy.sparse.kron(scipy.sparse.eye(steps), scipy.sparse.csr_array(through), "csr")[binding],
         b_ub=cascade.total.ravel()[binding] / unit,
         A_eq=balance,
         b_eq=(inflows + np.outer(np.arange(steps) == 0, initial)).ravel() / unit,

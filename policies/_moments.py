@@ -8,18 +8,18 @@ from collections.abc import Mapping
 from math import erf, exp, pi, sqrt
 
 import numpy as np
-from numba import njit
-from scipy.optimize import minimize
+import scipy
 
 from forebay.policies._release_tables import ReleaseTable
 from forebay.solvers._cascade import Cascade
+from forebay.solvers._compiled import compiled
 
 _YEARS_TO_SETTLE = 6
 _TABLE_LEVELS = 41
 _ITERATIONS_PER_STEP, _MOST_STEPS = 25, 20
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def clipped_normal(mean: float, variance: float, low: float, high: float) -> tuple[float, float, float]:
     """The mean and variance after clipping, and the chance of being left as it was."""
     deviation = sqrt(variance) + 1e-9
@@ -33,7 +33,7 @@ def clipped_normal(mean: float, variance: float, low: float, high: float) -> tup
     return mean + deviation * first, deviation**2 * max(second - first**2, 0.0), inside
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(cache=True, error_model="numpy")
 def expected_benefit(
     cascade: Cascade, slopes: np.ndarray, constants: np.ndarray, means: np.ndarray, variances: np.ndarray
 ) -> float:
@@ -100,7 +100,7 @@ class MomentPlanner:
     def step(self) -> None:
         size = abs(self._expected(self._unit.ravel())) or 1.0
         bounds, options = [(0, 1)] * self._unit.size, {"maxiter": _ITERATIONS_PER_STEP, "maxfun": 10**9, "eps": 1e-6}
-        found = minimize(
+        found = scipy.optimize.minimize(
             lambda unit: -100 * self._expected(unit) / size, self._unit.ravel(), bounds=bounds, options=options
         )
         self._unit, self._benefit = found.x.reshape(self._unit.shape), -found.fun * size / 100

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from forebay.policies._release_tables import spread
 from forebay.solvers._cascade import Cascade, operate
+from forebay.solvers._compiled import compiled
 
-_inlined = njit(forceinline=True, error_model="numpy", _nrt=False)
+_inlined = compiled(forceinline=True, error_model="numpy", _nrt=False)
 _MEAN_REWARD_RATE = 2e-4
 
 
@@ -131,7 +131,7 @@ def _choose(values: np.ndarray, best: int, admissible: int, rule: Rule, draw: fl
     return best
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled(cache=True, error_model="numpy", _nrt=False)
 def _learn(
     cascade: Cascade,
     agents: Agents,

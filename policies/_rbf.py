@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+
+from forebay.solvers._compiled import compiled
 
 _LEAST_RADIUS = 1e-100
 _NEGLIGIBLE_EXPONENT = 700.0  # a basis this far away is below 1e-304
@@ -55,7 +56,7 @@ class RbfPolicy:
         return outputs
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def prepare_network(parameters: np.ndarray, inputs: int, outputs: int) -> np.ndarray:
     """A row for each basis: its centres, inverse radii and normalised weights."""
     bases = len(parameters) // (2 * inputs + outputs)
@@ -73,7 +74,7 @@ def prepare_network(parameters: np.ndarray, inputs: int, outputs: int) -> np.nda
     return network
 
 
-@njit(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
+@compiled(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
 def rbf_outputs(network: np.ndarray, inputs: np.ndarray, outputs: np.ndarray) -> None:
     """Writes the policy's outputs for the inputs into `outputs`. `network` comes from `RbfPolicy.network`."""
     count = len(inputs)

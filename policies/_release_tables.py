@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from forebay.solvers._cascade import Cascade, Reduction, operate
+from forebay.solvers._compiled import compiled
 from forebay.solvers._river_step import RiverState, advance, new_state, reset
 from forebay.solvers._river_tables import RiverTables
 
@@ -27,7 +27,7 @@ class _Packed(NamedTuple):
     releases: np.ndarray
 
 
-@njit(forceinline=True, error_model="numpy", _nrt=False)
+@compiled(forceinline=True, error_model="numpy", _nrt=False)
 def spread(places: np.ndarray, levels: np.ndarray, corners: np.ndarray, weights: np.ndarray) -> int:
     """The flat numbers and multilinear weights of the grid points round these places; returns how many."""
     count, corners[0], weights[0] = 1, 0, 1.0
@@ -45,7 +45,7 @@ def spread(places: np.ndarray, levels: np.ndarray, corners: np.ndarray, weights:
     return count
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _decide(
     packed: _Packed, month: int, storage: np.ndarray, wanted: np.ndarray, corners: np.ndarray, weights: np.ndarray
 ) -> None:
@@ -63,7 +63,7 @@ def _decide(
                 wanted[outlet] += weights[corner] * packed.releases[first + corners[corner] * len(outlets) + number]
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _run_cascade(
     cascade: Cascade,
     packed: _Packed,
@@ -80,7 +80,7 @@ def _run_cascade(
     return storages, released
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _run_river(
     river: RiverTables,
     state: RiverState,

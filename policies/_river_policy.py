@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from forebay.policies._rbf import RbfPolicy, prepare_network, rbf_outputs
+from forebay.solvers._compiled import compiled
 from forebay.solvers._flows import Ensemble
 from forebay.solvers._river import River
 from forebay.solvers._river_step import PASS_INFLOW, RiverState, advance, new_state, reset
@@ -36,7 +36,7 @@ class _Wiring(NamedTuple):
     release_scales: np.ndarray
 
 
-@njit(cache=True, error_model="numpy", _nrt=False)
+@compiled(cache=True, error_model="numpy", _nrt=False)
 def _run(
     river: RiverTables,
     state: RiverState,
@@ -66,7 +66,7 @@ def _run(
         advance(river, state, step, flows[step], decisions)
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _run_all(
     river: RiverTables, state: RiverState, wiring: _Wiring, policies: np.ndarray, flows: np.ndarray, totals: np.ndarray
 ) -> None:

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from forebay.solvers._compiled import compiled
 from forebay.solvers._grid import Grid
 from forebay.solvers._linear import PressureSettings
 from forebay.solvers._network import Network
@@ -68,7 +68,7 @@ class Aquifer:
         return _flow(*self.faces, self.bottom, self.grid.spacing[0], self.least_saturation, heads, source)
 
 
-@njit(cache=True, nogil=True)
+@compiled(cache=True, nogil=True)
 def _flow(
     ends: np.ndarray,
     conductance: np.ndarray,

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from forebay.solvers._compiled import compiled
 from forebay.solvers._river import Junction, Outlet, Reservoir, River
 from forebay.solvers._river_tables import upstream_first
 
@@ -117,7 +117,7 @@ class Reduction:
         return kept * sum((share * self._reach[name] for name, share in shares.items()), np.zeros(len(self.reservoirs)))
 
 
-@njit(forceinline=True, error_model="numpy", _nrt=False)
+@compiled(forceinline=True, error_model="numpy", _nrt=False)
 def operate(
     cascade: Cascade, step: int, storage: np.ndarray, water: np.ndarray, wanted: np.ndarray, released: np.ndarray
 ) -> float:

@@ -5,8 +5,7 @@ from functools import cached_property
 from math import prod
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,11 +69,11 @@ class Grid:
         if self.cell_count == self.active.size:
             return np.zeros(self.cell_count, dtype=np.int32)
         cells, faces = np.nonzero(self.open_faces)
-        links = coo_array(
+        links = scipy.sparse.coo_array(
             (np.ones(len(cells), dtype=bool), (cells, self.neighbours[cells, faces])),
             shape=(self.cell_count, self.cell_count),
         )
-        return connected_components(links, directed=False)[1]
+        return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
     def cells_at(self, places: np.ndarray) -> np.ndarray:
         return self.numbers[tuple(np.transpose(places))]

@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize_scalar
-from scipy.special import ndtr, ndtri
+import scipy
 
 from forebay.solvers._flows import Flows, month_of
 
@@ -39,7 +38,7 @@ class Kumaraswamy:
         sizes, directions = np.linalg.eigh(self.correlation)
         month, roots = month_of(dates), directions * np.sqrt(np.maximum(sizes, 0))[:, None]
         draws = np.random.default_rng(seed).standard_normal((members, len(dates), self.a.shape[1]))
-        above = ndtr(-np.einsum("tij,mtj->mti", roots[month], draws))
+        above = scipy.special.ndtr(-np.einsum("tij,mtj->mti", roots[month], draws))
         share = (1 - above ** (1 / self.b[month])) ** (1 / self.a[month])
         return Flows(self.least[month] + share * (self.most - self.least)[month], dates)
 
@@ -49,7 +48,7 @@ def _fit_month(flows: np.ndarray) -> tuple[np.ndarray, ...]:
     least, most = _BELOW_LEAST**varies * flows.min(axis=0), _ABOVE_MOST**varies * flows.max(axis=0)
     shares = np.maximum((flows - least) / np.where(most > least, most - least, 1.0), 1e-6)
     a, b = np.transpose([_shapes(column) for column in shares.T])
-    scores = ndtri(np.clip(1 - (1 - shares**a) ** b, 1e-9, 1 - 1e-9))
+    scores = scipy.special.ndtri(np.clip(1 - (1 - shares**a) ** b, 1e-9, 1 - 1e-9))
     scores -= scores.mean(axis=0)
     scores /= np.maximum(np.linalg.norm(scores, axis=0), 1e-9)
     correlation = scores.T @ scores
@@ -67,5 +66,5 @@ def _shapes(shares: np.ndarray) -> tuple[float, float]:
         b = best_b(a := np.exp(log_a))
         return -(log_a + np.log(b) + (a - 1) * np.log(shares).mean() - (b - 1) / b)
 
-    a = float(np.exp(minimize_scalar(deviance, bounds=np.log([0.05, 50]), method="bounded").x))
+    a = float(np.exp(scipy.optimize.minimize_scalar(deviance, bounds=np.log([0.05, 50]), method="bounded").x))
     return a, best_b(a)

@@ -1,7 +1,8 @@
 """The shallow lake problem (Quinn, Reed and Keller): phosphorus releases under a cubic radial basis policy."""
 
 import numpy as np
-from numba import njit
+
+from forebay.solvers._compiled import compiled
 
 YEARS = 100
 PARAMETER_BOUNDS = ((-2.0, 2.0), (0.0, 2.0), (0.0, 1.0))  # each basis's centre, radius and weight
@@ -20,7 +21,7 @@ def natural_inflows(samples: int, seed: list[int]) -> np.ndarray:
     return np.random.default_rng(seed).lognormal(np.log(_INFLOW_MEAN) - variance / 2, variance**0.5, (samples, YEARS))
 
 
-@njit(cache=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+@compiled(cache=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
 def simulate_lake(policies: np.ndarray, inflows: np.ndarray) -> np.ndarray:
     """For inflows [year, sample]: benefit, the highest yearly mean phosphorus, inertia and reliability."""
     years, samples = inflows.shape

@@ -6,8 +6,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.linalg import LinearOperator, cg, splu
+import scipy
 
 from forebay.solvers._solver_errors import ConvergenceError
 
@@ -29,7 +28,7 @@ class LinearSolver(Protocol):
 
     iterations: int  # of the last solve
 
-    def factor(self, rows: csr_array, /, keep_preconditioner: bool = False) -> None: ...
+    def factor(self, rows: "scipy.sparse.csr_array", /, keep_preconditioner: bool = False) -> None: ...
     def solve(self, sources: np.ndarray, tolerance: float = 1e-12) -> np.ndarray: ...
     def precondition(self, source: np.ndarray) -> np.ndarray: ...
     def close(self) -> None: ...
@@ -58,12 +57,12 @@ def linear_solver(settings: PressureSettings, direct: bool, comm: "Comm | None" 
 class _SuperLU:
     iterations = 1
 
-    def factor(self, matrix: csr_array, keep_preconditioner: bool = False) -> None:
+    def factor(self, matrix: "scipy.sparse.csr_array", keep_preconditioner: bool = False) -> None:
         self._matrix, self._stale = matrix, keep_preconditioner
         if keep_preconditioner:
             return
         try:
-            self._factors = splu(
+            self._factors = scipy.sparse.linalg.splu(
                 matrix.T, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
             )
         except RuntimeError as error:
@@ -78,8 +77,13 @@ class _SuperLU:
             self.iterations += 1
             return self.precondition(residual)
 
-        inverse = LinearOperator(self._matrix.shape, counted, dtype=float)
-        return np.array([cg(self._matrix, source, rtol=tolerance, maxiter=200, M=inverse)[0] for source in sources])
+        inverse = scipy.sparse.linalg.LinearOperator(self._matrix.shape, counted, dtype=float)
+        return np.array(
+            [
+                scipy.sparse.linalg.cg(self._matrix, source, rtol=tolerance, maxiter=200, M=inverse)[0]
+                for source in sources
+            ]
+        )
 
     def precondition(self, source: np.ndarray) -> np.ndarray:
         return self._factors.solve(source)

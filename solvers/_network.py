@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Self
 
 import numpy as np
-from numba import njit
-from scipy.sparse import csr_array
+import scipy
 
+from forebay.solvers._compiled import compiled
 from forebay.solvers._linear import PressureSettings, linear_solver
 from forebay.solvers._solver_errors import ConvergenceError
 
@@ -18,7 +18,7 @@ _TOLERATED_SLOWING = 1.6
 _SLOWEST_KEPT = 1.5
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _assemble(
     ends: np.ndarray,
     places: np.ndarray,
@@ -40,7 +40,7 @@ def _assemble(
             data[diagonal[node]] = 1.0
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _balance(
     ends: np.ndarray, conductance: np.ndarray, lift: np.ndarray, pressure: np.ndarray, source: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -65,7 +65,7 @@ class Network:
         self._places = np.ascontiguousarray(places[: 2 * len(a)].reshape(2, -1).T, dtype=np.int32)
         self._diagonal = places[2 * len(a) :].astype(np.int32)
         row_starts = np.searchsorted(entries, np.arange(nodes + 1) * nodes).astype(np.int32)
-        self._matrix = csr_array((np.zeros(len(entries)), (entries % nodes).astype(np.int32), row_starts))
+        self._matrix = scipy.sparse.csr_array((np.zeros(len(entries)), (entries % nodes).astype(np.int32), row_starts))
         self._direct = nodes <= _LARGEST_DIRECT
         self._linear = linear_solver(settings, self._direct)
         self.close = weakref.finalize(self, self._linear.close)

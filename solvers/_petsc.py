@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 import petsc4py
+import scipy
 from mpi4py import MPI  # loads the MPI library, which petsc4py's cached wheel cannot find alone
-from scipy.sparse import csr_array
 
 from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 
@@ -68,7 +68,7 @@ class PetscSolver:
         self._ksp.setTolerances(max_it=_MOST_ITERATIONS)
         self._tolerance_chosen, self.iterations = "ksp_rtol" in chosen, 0
 
-    def factor(self, rows: csr_array, keep_preconditioner: bool = False) -> None:
+    def factor(self, rows: "scipy.sparse.csr_array", keep_preconditioner: bool = False) -> None:
         """Takes this rank's rows of the matrix."""
         cells = rows.shape[1]
         self._edges = np.arange(self._comm.size + 1) * cells // self._comm.size

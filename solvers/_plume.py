@@ -4,10 +4,10 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
-from scipy.sparse import coo_array
+import scipy
 
 from forebay.solvers._aquifer import Aquifer
+from forebay.solvers._compiled import compiled
 
 _LEAST_WET_SHARE = 0.1  # of a cell that stores solute; less would only shorten the time step
 _MOST_CELLS_CROSSED = 100_000
@@ -58,7 +58,7 @@ def spread_plume(
     losses = np.bincount(a, onward, len(cells)) + np.bincount(b, back, len(cells)) + np.maximum(leaving, 0)
     steps = ceil(2 * seconds * (losses / storage).max()) or 1
     rows, columns = np.concatenate([b, a, cells]), np.concatenate([a, b, cells])
-    rates = coo_array(
+    rates = scipy.sparse.coo_array(
         (np.concatenate([onward, back, -losses]) / storage[rows] * seconds / steps, (rows, columns))
     ).tocsr()
     concentration = source.astype(float)
@@ -67,7 +67,7 @@ def spread_plume(
     return concentration * (wet > 0)
 
 
-@njit(cache=True, error_model="numpy")
+@compiled(cache=True, error_model="numpy")
 def _track(
     through: np.ndarray, neighbours: np.ndarray, corners: np.ndarray, sinks: np.ndarray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from math import prod
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+import scipy
 
 from forebay.solvers._grid import Grid
 from forebay.solvers._linear import PressureSettings, linear_solver
@@ -66,7 +66,7 @@ class PressureSolver:
         diagonal[datums] += 1.0
         stencil = np.column_stack([-self._scale * transmissibility[self._own], diagonal[self._own]])
         parts = stencil.ravel()[self._entries], self._columns, self._row_starts
-        self._matrix = csr_array(parts, shape=(len(stencil), len(diagonal)))
+        self._matrix = scipy.sparse.csr_array(parts, shape=(len(stencil), len(diagonal)))
         self._linear.factor(self._matrix)
 
     def solve(self, sources: np.ndarray) -> np.ndarray:

@@ -3,17 +3,18 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numpy import uint64
 
 from forebay.solvers import _river_tables as codes
+from forebay.solvers._compiled import compiled
 from forebay.solvers._river_tables import RiverTables
 
 PASS_INFLOW = -1.0  # as a decision: release what comes in
 _WATER_WEIGHT = 1000 * 9.81
 
 # Nothing here allocates, and counting references to so many arrays would cost more than the arithmetic.
-_compiled = njit(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
-_inlined = njit(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
+_compiled = compiled(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
+_inlined = compiled(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
 
 
 class RiverState(NamedTuple):

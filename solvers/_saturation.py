@@ -8,10 +8,11 @@ makes the phases flow against each other, or the flow runs in a ring, are cells 
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(inline="always", error_model="numpy")
+from forebay.solvers._compiled import compiled
+
+_compiled = compiled(cache=True, nogil=True, error_model="numpy")
+_inlined = compiled(inline="always", error_model="numpy")
 
 _MOST_SWEEPS = 500
 _MOST_NEWTON_STEPS = 60

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy.spatial.distance import cdist
+import scipy
 
 
 def select_fields(signatures: np.ndarray, clusters: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -17,7 +17,7 @@ def select_fields(signatures: np.ndarray, clusters: int, seed: int) -> tuple[np.
 
     flat = signatures.reshape(len(signatures), -1)
     # Rounded, so that the last bits of a pressure back end cannot tip the choice.
-    connectivity = cdist(flat, flat, "sqeuclidean").round(7)
+    connectivity = scipy.spatial.distance.cdist(flat, flat, "sqeuclidean").round(7)
     if connectivity.any():
         scaling = MDS(metric="precomputed", init="random", n_init=1, random_state=seed)
         points = scaling.fit_transform(connectivity)
@@ -25,7 +25,7 @@ def select_fields(signatures: np.ndarray, clusters: int, seed: int) -> tuple[np.
         points = np.zeros((len(flat), 2))
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # fewer points than clusters
         kmeans = KMeans(clusters, n_init=10, random_state=seed).fit(points)
-    distances = cdist(kmeans.cluster_centers_, points)
+    distances = scipy.spatial.distance.cdist(kmeans.cluster_centers_, points)
 
     free = np.ones(len(points), dtype=bool)
 

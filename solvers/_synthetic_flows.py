@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
-from scipy.spatial import KDTree
+import scipy
 
+from forebay.solvers._compiled import compiled
 from forebay.solvers._flows import DAYS_IN_MONTH, Flows, day_of_month, days_without_leap_days, is_leap_day, month_of
 
 LEAST_RECORD_YEARS = 5
@@ -38,7 +38,7 @@ class SyntheticDays:
         return _expand(self._record, self._lengths, self.means[members], self.starts[members])
 
 
-@njit(cache=True)
+@compiled(cache=True)
 def _expand(record: np.ndarray, lengths: np.ndarray, means: np.ndarray, starts: np.ndarray) -> np.ndarray:
     flows = np.empty((len(means), lengths.sum(), record.shape[1]))
     for member in range(len(means)):
@@ -134,7 +134,7 @@ def _nowak(record: Flows, month: int, means: np.ndarray, random: np.random.Gener
     firsts = np.flatnonzero((month_of(dates) == month) & (day_of_month(dates) == 0))
     starts = (firsts[:, None] + np.arange(-_WINDOW_DAYS, _WINDOW_DAYS + 1)).ravel()
     starts = starts[(starts >= 0) & (starts + length <= len(flows))]
-    candidates = KDTree(flows[starts[:, None] + np.arange(length)].mean(axis=1))
+    candidates = scipy.spatial.KDTree(flows[starts[:, None] + np.arange(length)].mean(axis=1))
 
     chances = 1 / np.arange(1, round(len(starts) ** 0.5) + 1)
     nearest = candidates.query(means, k=list(range(1, len(chances) + 1)))[1]

@@ -4,7 +4,6 @@ import numpy as np
 
 from forebay.solvers._reservoir import Reservoir
 from forebay.solvers._responses import Flows, StepPressures, WellResponses
-from forebay.solvers._transport import advance
 from forebay.solvers._well_simulator import WellSimulator
 
 
@@ -34,6 +33,8 @@ class TracerSimulator(WellSimulator):
         rates: np.ndarray,
         saturation: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray]:
+        from forebay.solvers._transport import advance  # imports Numba
+
         model = responses.transmissibility, responses.pressure, self._storage, self._well_cells
         return advance(self._shape, *model, self.reservoir.time_steps, fields, weights, rates, saturation)
 

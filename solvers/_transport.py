@@ -12,11 +12,12 @@ from math import ceil, prod
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
+from forebay.solvers._compiled import compiled
 from forebay.solvers._lanes import LANES, advance_cell, slot
 
-_compiled = njit(cache=True, nogil=True, fastmath={"contract", "nsz"}, error_model="numpy")
+_compiled = compiled(cache=True, nogil=True, fastmath={"contract", "nsz"}, error_model="numpy")
 
 _EPISODES_PER_GROUP = 16  # these share one pass over a field's responses
 _CELLS_PER_BLOCK = 256

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from forebay.solvers._network import Network
 from forebay.solvers._oilfield import GRAVITY, OIL, WATER, Controls, Oilfield
@@ -101,7 +100,9 @@ class WellFlow:
             return
         self._open, nodes = open_perforations, self._cells + self._wells
         a, b = self._network.ends[np.concatenate([np.ones(self._faces, dtype=bool), open_perforations])].T
-        self._parts, labels = connected_components(coo_array((np.ones(len(a)), (a, b)), (nodes, nodes)), directed=False)
+        self._parts, labels = scipy.sparse.csgraph.connected_components(
+            scipy.sparse.coo_array((np.ones(len(a)), (a, b)), (nodes, nodes)), directed=False
+        )
         self._part, self._first_nodes = labels[self._cells :], np.unique(labels, return_index=True)[1]
         self._flowing = np.bincount(self._field.perforations[open_perforations, 1], minlength=self._wells) > 0
 

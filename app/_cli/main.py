@@ -1,5 +1,7 @@
 """The commands. Each is a thin call to the function of the same name."""
 
+import atexit
+import gc
 import os
 from pathlib import Path
 from typing import Annotated
@@ -208,4 +210,7 @@ for _command in (cluster.submit, cluster.cancel, cluster.merge):
 def main() -> None:
     # Work is spread over ranks and runners; BLAS threads beside them would only compete for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting during imports, and again at exit, took a fifth of a short command.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     _app(prog_name="forebay")

@@ -1,27 +1,22 @@
 from os import PathLike
+from pkgutil import resolve_name
 
 from forebay._case.loading import load_case
 from forebay._case.schema import Case
-from forebay._models.capture import Capture
-from forebay._models.command import ExternalCommand
-from forebay._models.lake import Lake
 from forebay._models.model import Model, no_scenarios
-from forebay._models.river import RiverBasin
-from forebay._models.user import PlatypusProblem, PythonFunction
-from forebay._models.waterflood import Waterflood
-from forebay._models.well_control import WellControl
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 
-_MODELS: dict[str, type[Model]] = {
-    "well-control": WellControl,
-    "waterflood": Waterflood,
-    "capture": Capture,
-    "river": RiverBasin,
-    "lake": Lake,
-    "python": PythonFunction,
-    "command": ExternalCommand,
-    "platypus": PlatypusProblem,
+# By name, so that a command imports only the model that it needs.
+_MODELS = {
+    "well-control": "well_control:WellControl",
+    "waterflood": "waterflood:Waterflood",
+    "capture": "capture:Capture",
+    "river": "river:RiverBasin",
+    "lake": "lake:Lake",
+    "python": "user:PythonFunction",
+    "command": "command:ExternalCommand",
+    "platypus": "user:PlatypusProblem",
 }
 _SCENARIO_KEYS = {
     "well-control": "model.fields",
@@ -33,7 +28,7 @@ _SCENARIO_KEYS = {
 
 
 def model_class(case: Case) -> type[Model]:
-    return _MODELS[case.model.kind]
+    return resolve_name(f"forebay._models.{_MODELS[case.model.kind]}")
 
 
 def open_model(case: Case, world: World, stored: Tree | None = None) -> Model:

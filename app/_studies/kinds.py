@@ -1,38 +1,28 @@
 """Which study serves each kind of method."""
 
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from pkgutil import resolve_name
 
 from forebay._case.loading import Overrides
 from forebay._models.model import Model
-from forebay._studies.de import DeStudy, plan_de
-from forebay._studies.front import FrontStudy, plan_front
-from forebay._studies.planning import PlanningStudy, plan_tables
-from forebay._studies.ppo import PpoStudy, plan_ppo
-from forebay._studies.search import SearchStudy, plan_search
 from forebay._studies.stored import StoredRun
 from forebay._studies.study import Study
 from forebay.hpc._journal import Journal
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 
-
-class _Kind(NamedTuple):
-    plan: Callable[[Model, Any, bool], Tree]
-    study: Callable[[Model, Any, Tree, Journal], Study]
-
-
+# The module, its plan and its study; by name, so that a command imports only the method that it needs.
 _KINDS = {
-    "ppo": _Kind(plan_ppo, PpoStudy),
-    "de": _Kind(plan_de, DeStudy),
-    "moea": _Kind(plan_front, FrontStudy),
-    "platypus": _Kind(plan_front, FrontStudy),
+    "ppo": ("ppo", "plan_ppo", "PpoStudy"),
+    "de": ("de", "plan_de", "DeStudy"),
+    **dict.fromkeys(("moea", "platypus"), ("front", "plan_front", "FrontStudy")),
     **dict.fromkeys(
         ("swarm", "kriging-swarm", "trust-region", "implicit-filtering", "surrogate-bb"),
-        _Kind(plan_search, SearchStudy),
+        ("search", "plan_search", "SearchStudy"),
     ),
-    **dict.fromkeys(("sdp", "ad-dp", "mam-dp", "fp", "q-learning", "ad-rl"), _Kind(plan_tables, PlanningStudy)),
+    **dict.fromkeys(
+        ("sdp", "ad-dp", "mam-dp", "fp", "q-learning", "ad-rl"), ("planning", "plan_tables", "PlanningStudy")
+    ),
 }
 _CHANGEABLE_ON_RESUME = (
     "method.episodes",
@@ -62,11 +52,13 @@ _CHANGEABLE_ON_RESUME = (
 
 def plan_study(model: Model, resuming: bool) -> Tree:
     """Checks that the case's method can run on the model, and says what it would do."""
-    return _KINDS[model.case.method.kind].plan(model, model.case.method, resuming)
+    module, plan, _ = _KINDS[model.case.method.kind]
+    return resolve_name(f"forebay._studies.{module}:{plan}")(model, model.case.method, resuming)
 
 
 def open_study(model: Model, saved: Tree, journal: Journal) -> Study:
-    return _KINDS[model.case.method.kind].study(model, model.case.method, saved, journal)
+    module, _, study = _KINDS[model.case.method.kind]
+    return resolve_name(f"forebay._studies.{module}:{study}")(model, model.case.method, saved, journal)
 
 
 def resumable(path: Path, world: World, overrides: Overrides | None) -> StoredRun:
