@@ -1,12 +1,17 @@
 """What all tables of a case share."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, WrapValidator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, WrapValidator, model_validator
+
+from forebay._errors import InputError
+from forebay._files.units import require_unit, unit_size
+from forebay.solvers._units import DAY
 
 Count = Annotated[int, Field(gt=0, le=10**12)]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -15,9 +20,44 @@ Share = Annotated[float, Field(ge=0, le=1)]
 Fidelity = Annotated[float, Field(gt=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
 
+_KEY_UNITS = {
+    "m": ("length", 1.0),
+    "m2": ("area", 1.0),
+    "m3": ("volume", 1.0),
+    "m3_per_month": ("volume", 1.0),
+    "m3s": ("flow", 1.0),
+    "m3_per_day": ("flow", 1 / DAY),
+    "m_s": ("speed", 1.0),
+}
+_UNIT_IN_KEY = re.compile(rf"(?<!million)(?<!per)_({'|'.join(_KEY_UNITS)})$")
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?) ([^\s.]+)")
+
 
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _convert_units(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        converted = dict(given)
+        for key, value in given.items():
+            if ending := _UNIT_IN_KEY.search(str(key)):
+                try:
+                    converted[key] = _converted(value, *_KEY_UNITS[ending[1]])
+                except InputError as error:
+                    raise BadKey(key, str(error)) from None
+        return converted
+
+
+def _converted(value: Any, dimension: str, size: float, depth: int = 0) -> Any:
+    """Text such as "40 ft" becomes a number in its key's unit. The points of a curve mix dimensions."""
+    if isinstance(value, list | tuple) and depth < 2:
+        return [_converted(item, dimension, size, depth + 1) for item in value]
+    if not (isinstance(value, str) and (match := _QUANTITY.fullmatch(value))):
+        return value
+    return float(match[1]) * ((depth == 2 and unit_size(match[2])) or require_unit("", match[2], dimension)) / size
 
 
 class BadKey(ValueError):

@@ -1,8 +1,10 @@
-"""Reads an array of numbers from .npy, HDF5 or text."""
+"""Reads an array of numbers from .npy, HDF5, a workbook or text."""
 
 import re
+import zipfile
 from os import PathLike, fspath
 from pathlib import Path
+from tokenize import TokenError
 
 import h5py
 import numpy as np
@@ -13,12 +15,12 @@ from forebay._files.text import require_file
 
 ArraySource = str | PathLike[str] | np.ndarray
 
-_WITH_DATASET = re.compile(r"(.*\.(?:h5|hdf5|hdf)):(.+)", re.IGNORECASE)
+_WITH_DATASET = re.compile(r"(.*\.(?:h5|hdf5|hdf|xlsx|xlsm)):(.+)", re.IGNORECASE)
 _LARGEST_ARRAY = 2**31
 
 
 def split_source(source: str) -> tuple[Path, str | None]:
-    """The file, and the dataset that `file.h5:name` picks in it."""
+    """The file, and the dataset or sheet that `file.h5:name` or `file.xlsx:name` picks in it."""
     named = None if Path(source).exists() else _WITH_DATASET.fullmatch(source)
     return (Path(named[1]), named[2]) if named else (Path(source), None)
 
@@ -43,16 +45,18 @@ def _read_file(source: str, dated: bool) -> np.ndarray | NumberTable:
         if start == b"\x93NUMPY" or path.suffix == ".npy":
             stored = np.lib.format.open_memmap(path, mode="r")
             return _numbers(source, stored)
-        if dataset or path.suffix in (".h5", ".hdf5") or h5py.is_hdf5(path):
+        if path.suffix.lower() in (".h5", ".hdf5", ".hdf") or h5py.is_hdf5(path):
             with h5py.File(path, "r", locking=False) as hdf5:
                 return _numbers(source, _dataset(path, hdf5, dataset))
     except InputError:
         raise
-    except (OSError, ValueError, EOFError, KeyError, SyntaxError) as error:
+    except (OSError, ValueError, EOFError, KeyError, SyntaxError, TokenError) as error:
         raise InputError(f"{path}: cut off, damaged, or not an array of numbers ({error})") from None
-    if start.startswith(b"PK"):
-        raise InputError(f"{path}: a zip archive, such as .npz or .xlsx; save it as .npy, HDF5 or CSV")
-    return read_table(path, dated)
+    if start.startswith(b"PK\x03\x04") and not zipfile.is_zipfile(path):
+        raise InputError(f"{path}: a workbook or zip archive that is cut off")
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path}: an .xls workbook, or one with a password; save it as plain .xlsx or CSV")
+    return read_table(path, dated, dataset)
 
 
 def _dataset(path: Path, file: h5py.File, wanted: str | None) -> h5py.Dataset:

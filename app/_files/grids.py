@@ -11,6 +11,7 @@ from forebay._files.tables import NumberTable
 
 # Beyond these a value is a marker for missing data.
 _LEAST_MILLIDARCY, _MOST_MILLIDARCY = 1e-30, 1e15
+_DIMENSIONS = {"permeability": "permeability", "conductivity": "speed", "recharge": "speed"}
 
 
 def read_boxes(
@@ -20,7 +21,9 @@ def read_boxes(
     name, content = read_array(source, quantity)
     axes = ("field", *("layer", "row", "col")[-len(shape) :])
     if isinstance(content, NumberTable):
-        values = content.values
+        values, dimension = content.values, _DIMENSIONS.get(quantity)
+        if dimension and len(content.titles) == 1:
+            values = values * (content.unit_size(0, dimension) or 1.0)
         if values.shape[1] not in (1, shape[-1], prod(shape)) or values.size % prod(shape):
             raise InputError(
                 f"{name}: has {len(values)} rows of {values.shape[1]} values, but a field is "

@@ -1,5 +1,7 @@
 """Where a river case's flows come from: its record, and the ensembles generated from that."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from forebay._case.river import RiverModel
@@ -24,19 +26,19 @@ from forebay.solvers._units import FLOW_UNITS
 TRAINING, EVALUATION, _RECORD = 0, 1, 2  # streams of a seed, so that they share no member
 
 
-def read_at_step(model: RiverModel, source: ArraySource, sites: list[str], scale: float, signed: bool = False) -> Flows:
+def read_at_step(model: RiverModel, source: ArraySource, sites: list[str], stages: Collection[str] = ()) -> Flows:
     start = np.datetime64(model.flows.start, "M" if model.step == "monthly" else "D")
-    flows = read_flows(source, sites, start, signed)[1]
+    flows = read_flows(source, sites, start, model.flows.unit, stages)[1]
     if model.step == "monthly":
         flows = flows.monthly_means()
     if not len(flows.dates) or (model.step == "daily" and flows.monthly):
         cause = "no whole month" if model.step == "monthly" else "monthly values"
         raise InputError(f"{source}: has {cause}, but model.step is {model.step}")
-    return Flows(flows.values * scale, flows.dates)
+    return flows
 
 
 def read_scenarios(model: RiverModel, source: ArraySource) -> Flows:
-    return read_at_step(model, source, model.sites, FLOW_UNITS[model.flows.unit])
+    return read_at_step(model, source, model.sites)
 
 
 def read_record(model: RiverModel) -> Flows:
@@ -45,7 +47,7 @@ def read_record(model: RiverModel) -> Flows:
     if table.file:
         return read_scenarios(model, table.file)
     if table.files:
-        parts = {site: read_at_step(model, table.files[site], [site], FLOW_UNITS[table.unit]) for site in model.sites}
+        parts = {site: read_at_step(model, table.files[site], [site]) for site in model.sites}
         first = parts[model.sites[0]]
         for site, part in parts.items():
             if part.members != first.members or not np.array_equal(part.dates, first.dates):

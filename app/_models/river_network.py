@@ -26,12 +26,20 @@ from forebay.solvers._river import (
     Reservoir,
     River,
 )
-from forebay.solvers._units import DAY, FLOW_UNITS, YEAR
+from forebay.solvers._units import DAY, YEAR
 
 _GWH_A_DAY_PER_WATT = 24e-9
 _MET_DEFICIT = 1e-9  # m3/s: round-off is not a shortage
 _UNLIMITED_RELEASE = ((0.0, 0.0, 1e12),)
 _LEAST_STEPS_PER_WEIGHT = 5
+_CURVE_DIMENSIONS: dict[str, tuple[str | None, ...]] = {
+    "level_m": ("volume", "length"),
+    "area_m2": ("volume", "area"),
+    "release_limits_m3s": ("volume", "flow", "flow"),
+    "tailwater_m": ("flow", "length"),
+    "rating": ("flow", "length"),
+    "damage": ("length or flow", None),
+}
 
 
 class RiverBuilder:
@@ -64,9 +72,11 @@ class RiverBuilder:
             self.kept[name] = make()
         return self.kept[name]
 
-    def _curve(self, key: str, given: Any, variables: int = 2, signed: bool = True) -> np.ndarray:
+    def _curve(self, key: str, given: Any, signed: bool = True) -> np.ndarray:
+        dimensions = _CURVE_DIMENSIONS[key.rpartition(".")[2]]
+        variables = len(dimensions)
         if isinstance(given, str):
-            points, source = self._keep(key, lambda: read_curve(given, variables)), f"{given}: "
+            points, source = self._keep(key, lambda: read_curve(given, dimensions)), f"{given}: "
         elif isinstance(given, tuple):
             if any(len(point) != variables for point in given):
                 raise self._case._error(f"model.{key}", f"each point needs {variables} numbers")
@@ -79,8 +89,11 @@ class RiverBuilder:
 
     def _series(self, key: str, given: Any, dates: np.ndarray, signed: bool) -> np.ndarray:
         """One value, one for each calendar month, one for each day of the year, or one for each step."""
+        dimension = "flow" if key.endswith("_m3s") else "volume" if key.endswith("_m3_per_month") else None
         values = (
-            self._keep(key, lambda: read_series(given)) if isinstance(given, str) else np.array(given, float, ndmin=1)
+            self._keep(key, lambda: read_series(given, dimension))
+            if isinstance(given, str)
+            else np.array(given, float, ndmin=1)
         )
         source = f"{given}: " if isinstance(given, str) else ""
         if len(invalid := np.flatnonzero(~(np.isfinite(values) & (signed | (values >= 0))))):
@@ -107,9 +120,7 @@ class RiverBuilder:
         if not isinstance(node, tables.ReservoirNode):
             return Junction(sites=sites, to=node.to)
 
-        limits = self._curve(
-            f"{key}.release_limits_m3s", node.release_limits_m3s or _UNLIMITED_RELEASE, 3, signed=False
-        )
+        limits = self._curve(f"{key}.release_limits_m3s", node.release_limits_m3s or _UNLIMITED_RELEASE, signed=False)
         length, period = node.evaporation_unit.split("/")
         metres = (
             self._series(f"{key}.evaporation", node.evaporation, dates, signed=True) * {"mm": 1e-3, "cm": 1e-2}[length]
@@ -164,14 +175,13 @@ class RiverBuilder:
     def _fit(self, name: str, gauge: tables.NetworkGaugeTable) -> Tree:
         places, lags = zip(*_network_inputs(gauge), strict=True)
         columns = list(dict.fromkeys([name, *places]))
-        series = read_at_step(self._model, gauge.series, columns, 1.0, signed=True).values[0]
+        series = read_at_step(self._model, gauge.series, columns, stages=self._model.gauges).values[0]
         if len(series) < (least := max(lags) + _LEAST_STEPS_PER_WEIGHT * gauge.units * (len(lags) + 2)):
             raise self._case._error(
                 f"model.gauges.{name}.series",
                 f"{gauge.series} has {len(series)} steps, too few to fit {gauge.units} units; it needs {least}",
             )
-        unit = FLOW_UNITS[self._model.flows.unit]
-        observed = [series[:, columns.index(place)] * (unit if place in self._model.nodes else 1) for place in places]
+        observed = [series[:, columns.index(place)] for place in places]
         inputs = lagged(observed, lags)
         hidden, offset, r_squared = fit_network(inputs, series[max(lags) :, 0], gauge.units, gauge.seed)
         return {"hidden": hidden, "offset": offset, "initial": inputs.mean(axis=0), "held_out_r_squared": r_squared}

@@ -60,10 +60,10 @@ def test_a_flaw_in_a_record_is_named_with_its_line(tmp_path, rows, message):
 def test_a_curve_may_lie_either_way_unless_that_is_ambiguous(tmp_path, text, expected):
     (path := tmp_path / "curve.txt").write_text(text)
     if expected:
-        assert read_curve(str(path), 2).tolist() == expected
+        assert read_curve(str(path), ["volume", "length"]).tolist() == expected
     else:
         with pytest.raises(forebay.InputError, match="to a row or to a column"):
-            read_curve(str(path), 2)
+            read_curve(str(path), ["volume", "length"])
 
 
 def test_months_keep_the_statistics_of_a_known_process():
