@@ -5,7 +5,7 @@ PACKAGE_FILES := $(sort $(shell find app hpc moea optimizers policies slurm solv
 DEMO := demo-output/$(shell date +%Y%m%d-%H%M%S)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test quick lint install petsc slurm always
+.PHONY: demo test quick lint install petsc slurm browser always
 .NOTPARALLEL:
 
 demo: install
@@ -17,8 +17,10 @@ demo: install
 	$(BIN)/forebay run channel -o $(DEMO)/channel.h5
 	$(BIN)/forebay evaluate $(DEMO)/channel.h5
 	$(BIN)/forebay export $(DEMO)/channel.h5 sweep -o $(DEMO)/sweep.png
+	@printf '\n== A report on both, to open in a browser\n'
+	$(BIN)/forebay report $(DEMO)/red-river.h5 $(DEMO)/channel.h5 -o $(DEMO)/report.html
 
-test: petsc slurm lint
+test: petsc slurm browser lint
 	scripts/loopback $(BIN)/pytest -n 2 --dist loadfile
 
 quick: lint
@@ -35,6 +37,9 @@ petsc: .venv/petsc
 
 slurm:
 	@scripts/install-system-packages --if-root slurmctld slurmd slurm-client munge
+
+browser:
+	@scripts/install-system-packages --if-root chromium
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Forebay needs Python 3.11 or later: make PYTHON=...")'

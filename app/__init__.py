@@ -13,10 +13,11 @@ if _TYPE_CHECKING:
     from forebay._checking import check
     from forebay._doctor import doctor
     from forebay._errors import InputError
-    from forebay._exports.export import export
+    from forebay._exporting import export
     from forebay._flows import generate_flows
     from forebay._jobs import cancel, status
     from forebay._learning import load_policy, make_env, make_vector_env
+    from forebay._report.report import report
     from forebay._runs import merge, resume, run
     from forebay._simulation import evaluate, simulate
     from forebay._submission import submit
@@ -37,6 +38,7 @@ __all__ = [
     "make_env",
     "make_vector_env",
     "merge",
+    "report",
     "resume",
     "run",
     "simulate",
@@ -52,10 +54,11 @@ _HOMES = {
     "_checking": ("check",),
     "_doctor": ("doctor",),
     "_errors": ("InputError",),
-    "_exports.export": ("export",),
+    "_exporting": ("export",),
     "_flows": ("generate_flows",),
     "_jobs": ("cancel", "status"),
     "_learning": ("load_policy", "make_env", "make_vector_env"),
+    "_report.report": ("report",),
     "_runs": ("merge", "resume", "run"),
     "_simulation": ("evaluate", "simulate"),
     "_submission": ("submit",),

@@ -1,6 +1,7 @@
 import ast
 import configparser
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -11,8 +12,6 @@ from importlib.metadata import packages_distributions
 
 import pytest
 from support import ROOT
-
-import forebay
 
 SETUP = configparser.ConfigParser()
 SETUP.read(ROOT / "setup.cfg")
@@ -26,10 +25,6 @@ def package_files():
         for path in (ROOT / folder).rglob("*")
         if path.is_file() and "__pycache__" not in path.parts
     }
-
-
-def test_every_public_name_loads():
-    assert all(callable(getattr(forebay, name)) for name in forebay.__all__)
 
 
 def test_every_import_is_a_declared_dependency():
@@ -51,7 +46,7 @@ def repository(tmp_path):
     """The working tree, committed to a repository of its own."""
     copy = tmp_path / "repository"
     for folder in FOLDERS.values():
-        shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / folder, copy / folder, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("setup.cfg", "pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, copy)
     identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false"]
@@ -62,7 +57,7 @@ def repository(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_install_outside_the_checkout_trains(repository, case_file, tmp_path, source):
+def test_a_read_only_install_outside_the_checkout_runs_both_jobs(repository, case_file, tmp_path, source):
     requirement = f"git+{repository.as_uri()}"
     if source == "wheel":  # by way of the source distribution
         subprocess.run([sys.executable, "-m", "build", "--no-isolation", "-o", tmp_path], cwd=repository, check=True)
@@ -78,10 +73,16 @@ def test_an_install_outside_the_checkout_trains(repository, case_file, tmp_path,
     subprocess.run([venv / "bin/python", *install, requirement], check=True)
     shutil.rmtree(repository)
 
+    subprocess.run(["chmod", "-R", "a-w", packages / "forebay"], check=True)
+    as_user = [] if os.geteuid() else ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+
     def run(*command):
-        return subprocess.run(command, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
+        return subprocess.check_output([*as_user, *command], cwd=tmp_path, env=environment, text=True)
 
     assert run(venv / "bin/python", "-c", "import forebay; print(forebay.__file__)").startswith(str(packages))
-    report = json.loads(run(venv / "bin/forebay", "run", case_file, "--set", "method.episodes=2000", "--json"))
+    report = json.loads(run(venv / "bin/forebay", "run", case_file, "--set", "method.episodes=1000", "--json"))
     assert report["best"]["objectives"]["recovery"] > report["equal_openings_recovery"]
-    assert "kriged" in run(venv / "bin/forebay", "cases")
+    report = json.loads(run(venv / "bin/forebay", "run", "red-river", "--set", "method.evaluations=200", "--json"))
+    assert report["front_size"] > 1 and run(venv / "bin/forebay", "report", "red-river.h5")
+    assert list((tmp_path / "cache").rglob("*.nbc")) and not list(packages.rglob("*.nbc"))

@@ -20,6 +20,7 @@ _Inside = Annotated[Name, AfterValidator(_inside_folder)]
 class _OwnModel(Table):
     objectives: Annotated[dict[Name, Literal["min", "max"]], Field(min_length=1)]
     constraints: tuple[Name, ...] = ()
+    units: dict[Name, Name] = Field(default_factory=dict)
     equalities: tuple[Name, ...] = ()
     start: tuple[float, ...] | None = None
     switches: tuple[int, ...] = ()
@@ -29,6 +30,8 @@ class _OwnModel(Table):
     def _check_names(self) -> Self:
         if len({*self.objectives, *self.constraints}) < len(self.objectives) + len(self.constraints):
             raise BadKey("constraints", "each objective and constraint needs a name of its own")
+        if not set(self.units) <= set(self.objectives):
+            raise BadKey("units", "must name objectives")
         if not set(self.equalities) <= set(self.constraints):
             raise BadKey("equalities", "must name constraints")
         return self

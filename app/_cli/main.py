@@ -112,8 +112,8 @@ def run(
         loaded = forebay.load_case(case, overrides(settings, seed))
         path = output or Path(f"{Path(case).stem}.h5")
         with display.progress() as show:
-            report = forebay.run(loaded, path, scenarios=scenarios, overwrite=overwrite, progress=show)
-        session.answer(report, display.status(report, path), done=report["state"] == "finished")
+            outcome = forebay.run(loaded, path, scenarios=scenarios, overwrite=overwrite, progress=show)
+        session.answer(outcome, display.status(outcome, path), done=outcome["state"] == "finished")
 
 
 @_app.command()
@@ -123,16 +123,16 @@ def resume(
     """Go on with a run, or extend it with --set."""
     with Session(json, ranks) as session:
         with display.progress() as show:
-            report = forebay.resume(run_file, overrides(settings), progress=show)
-        session.answer(report, display.status(report, run_file), done=report["state"] == "finished")
+            outcome = forebay.resume(run_file, overrides(settings), progress=show)
+        session.answer(outcome, display.status(outcome, run_file), done=outcome["state"] == "finished")
 
 
 @_app.command()
 def status(run_file: RunFileArgument, json: JsonOption = False) -> None:
     """Show a run's state and best result, also while it runs."""
     with Session(json) as session:
-        report = forebay.status(run_file)
-        session.answer(report, display.status(report, run_file))
+        outcome = forebay.status(run_file)
+        session.answer(outcome, display.status(outcome, run_file))
 
 
 @_app.command()
@@ -173,6 +173,24 @@ def export(
             session.answer({"output": str(output)}, f"Wrote {output}")
         else:
             session.answer({"text": text}, text.removesuffix("\n"))
+
+
+@_app.command()
+def report(
+    run_files: Annotated[list[Path], typer.Argument(metavar="RUN.h5...", help="One run, or several to compare.")],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="X.html", help="The page; RUN.html if not given.")
+    ] = None,
+    ids: IdsOption = None,
+    figures: Annotated[Path | None, typer.Option(metavar="DIR", help="Also save each figure as PNG and SVG.")] = None,
+    overwrite: OverwriteOption = False,
+    json: JsonOption = False,
+) -> None:
+    """Write one HTML page, which works offline, on runs finished or not."""
+    with Session(json) as session:
+        path = output or Path(f"{run_files[0].stem}.html")
+        written = forebay.report(run_files, path, ids=ids, figures=figures, overwrite=overwrite)
+        session.answer(written, f"Wrote {path}" + (f", and figures in {figures}" if written["figures"] else ""))
 
 
 @_app.command()

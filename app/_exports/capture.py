@@ -6,6 +6,7 @@ from forebay._errors import InputError
 from forebay._exports.selection import Selection
 from forebay._exports.tables import Table
 from forebay._models.capture import Capture
+from forebay._models.capture_plume import Plume
 from forebay.solvers._aquifer import HeadSolver
 
 
@@ -17,7 +18,7 @@ def wells(selection: Selection) -> Table:
     return (["id", "x", "y", "rate"], rows) if len(designs) > 1 else (["x", "y", "rate"], [row[1:] for row in rows])
 
 
-def _solved(selection: Selection, what: str) -> tuple[Capture, HeadSolver, np.ndarray, np.ndarray]:
+def solved(selection: Selection, what: str) -> tuple[Capture, HeadSolver, np.ndarray, np.ndarray]:
     """On the first of the scenarios."""
     model, points = selection.model(Capture, what), selection.front()["variables"]
     if len(points) != 1:
@@ -27,7 +28,7 @@ def _solved(selection: Selection, what: str) -> tuple[Capture, HeadSolver, np.nd
 
 
 def heads(selection: Selection) -> Table:
-    model, solver, _, found = _solved(selection, "heads")
+    model, solver, _, found = solved(selection, "heads")
     cells, plume = np.argwhere(model.site.grid.active), model.plume(solver)
     columns = {"head_m": found, "saturation": solver.aquifer.saturation(found)}
     columns |= {"concentration": plume.concentration} if plume else {}
@@ -35,15 +36,20 @@ def heads(selection: Selection) -> Table:
     return ["layer", "row", "col", "x", "y", *columns], (a + b for a, b in zip(cells.tolist(), values, strict=True))
 
 
-def paths(selection: Selection) -> Table:
-    model, solver, design, found = _solved(selection, "particle paths")
-    if (plume := model.plume(solver)) is None:
-        raise selection.run.lacks("[model.plume] to track")
+def particle_paths(
+    model: Capture, plume: Plume, design: np.ndarray, found: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each point's particle, whether each particle is captured, and the points as x, y and z."""
     cells = model.site.cells(design[:, :2], model.table.wells.layer)
     (_, places), captured = plume.paths(found, cells[cells >= 0], design[cells >= 0, 2])
     heights = model.site.top - places[:, 1] * model.site.grid.spacing[0]
-    points = np.column_stack([model.site.places(places[:, 2:]), heights]).tolist()
-    particles = places[:, 0].astype(int).tolist()
-    return ["particle", "captured", "x", "y", "z"], (
-        [n, int(captured[n]), *at] for n, at in zip(particles, points, strict=True)
-    )
+    return places[:, 0].astype(int), captured, np.column_stack([model.site.places(places[:, 2:]), heights])
+
+
+def paths(selection: Selection) -> Table:
+    model, solver, design, found = solved(selection, "particle paths")
+    if (plume := model.plume(solver)) is None:
+        raise selection.run.lacks("[model.plume] to track")
+    particles, captured, points = particle_paths(model, plume, design, found)
+    rows = ([n, int(captured[n]), *at] for n, at in zip(particles.tolist(), points.tolist(), strict=True))
+    return ["particle", "captured", "x", "y", "z"], rows

@@ -83,36 +83,41 @@ def series(selection: Selection) -> Table:
     return ["date", "member", *header], rows
 
 
-def _feasible_costs(selection: Selection, rows: np.ndarray) -> np.ndarray:
+def feasible_costs(selection: Selection, rows: np.ndarray) -> np.ndarray:
     return selection.layout.costs(rows[rows[:, 0] == 0])
 
 
-def _measure(selection: Selection) -> tuple[Hypervolume, float]:
-    """Scaled by the merged front, and that front's own hypervolume."""
-    selection.archives()
-    merged = selection.run.results()["front"]
-    if not merged["feasible"].any():
-        raise InputError(f"{selection.run.path}: no solution is feasible yet, so there is no hypervolume")
-    costs = merged["objectives"] * selection.layout.signs
+def hypervolume_scale(selections: Sequence[Selection]) -> tuple[Hypervolume, float]:
+    """Scaled by the runs' merged fronts, and those fronts' own hypervolume."""
+    selections[0].archives()
+    fronts = [selection.run.results()["front"] for selection in selections]
+    costs = np.concatenate([one["objectives"][one["feasible"]] for one in fronts]) * selections[0].layout.signs
+    if not len(costs):
+        raise InputError(f"{selections[0].run.path}: no solution is feasible yet, so there is no hypervolume")
     measure = Hypervolume(costs)
     return measure, measure(costs)
 
 
 def hypervolume(selection: Selection) -> Table:
-    (measure, whole), rows = _measure(selection), []
+    rows = hypervolume_rows(selection, *hypervolume_scale([selection]))
+    return ["seed", "evaluations", "seconds", "hypervolume", "relative"], rows
+
+
+def hypervolume_rows(selection: Selection, measure: Hypervolume, whole: float) -> list[tuple[float, ...]]:
+    rows: list[tuple[float, ...]] = []
     for seed, stored in selection.archives().items():
         record = Record(stored)
         snapshots = record.figures["evaluations"], record.figures["seconds"], record.archives(selection.layout.width)
         for evaluations, seconds, archive in zip(*snapshots, strict=True):
-            volume = measure(_feasible_costs(selection, archive))
+            volume = measure(feasible_costs(selection, archive))
             rows.append((seed, evaluations, seconds, volume, volume / whole))
-    return ["seed", "evaluations", "seconds", "hypervolume", "relative"], rows
+    return rows
 
 
 def attainment(selection: Selection) -> Table:
-    measure, whole = _measure(selection)
+    measure, whole = hypervolume_scale([selection])
     volumes = {
-        seed: measure(_feasible_costs(selection, stored["latest"])) for seed, stored in selection.archives().items()
+        seed: measure(feasible_costs(selection, stored["latest"])) for seed, stored in selection.archives().items()
     }
     rows = [
         (seed, volume, volume / whole, sum(other >= volume for other in volumes.values()) / len(volumes))
@@ -122,7 +127,7 @@ def attainment(selection: Selection) -> Table:
 
 
 def surfaces(selection: Selection) -> Table:
-    fronts = [_feasible_costs(selection, stored["latest"]) for stored in selection.archives().values()]
+    fronts = [feasible_costs(selection, stored["latest"]) for stored in selection.archives().values()]
     objectives = selection.run.names["objectives"]
     if len(objectives) not in (2, 3) or not fronts or not all(map(len, fronts)):
         raise InputError(f"{selection.run.path}: attainment surfaces need 2 or 3 objectives, and every seed feasible")

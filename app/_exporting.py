@@ -1,3 +1,5 @@
+"""export."""
+
 import io
 import logging
 from collections.abc import Callable, Sequence
@@ -91,12 +93,12 @@ def _table_for(what: str, stored: StoredRun) -> Callable[[Selection], tables.Tab
 def _binary(selection: Selection, what: str, ending: str) -> bytes:
     if ending == ".npy":
         return npy_bytes(selection.controls())
-    content = io.BytesIO()
     if ending == ".npz":
-        np.savez(content, allow_pickle=False, **selection.policy_arrays())
-    else:
-        from forebay._exports.front_picture import front_figure
-        from forebay._exports.sweep import sweep_figure
+        np.savez(content := io.BytesIO(), allow_pickle=False, **selection.policy_arrays())
+        return content.getvalue()
+    from forebay._figures import fronts, style, well_control
 
-        (sweep_figure if what == "sweep" else front_figure)(selection).savefig(content, format=ending[1:], dpi=130)
-    return content.getvalue()
+    with style.styled():
+        return style.picture(
+            well_control.sweep(selection) if what == "sweep" else fronts.front([selection]), ending[1:]
+        )

@@ -1,0 +1,1 @@
+"""A run's figures. Each is drawn from a Selection, and saved as PNG or SVG."""

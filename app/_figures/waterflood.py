@@ -1,0 +1,34 @@
+"""A waterflood's rates, and what they produce beside the deck's own schedule."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from forebay._exports.selection import Selection
+from forebay._figures.style import legend, panels
+from forebay._models.waterflood import Waterflood
+from forebay.solvers._units import DAY
+
+
+def _best(selection: Selection) -> tuple[Waterflood, np.ndarray]:
+    return selection.model(Waterflood, "well rates"), selection.front()["variables"][0]
+
+
+def schedule(selection: Selection) -> Figure:
+    model, point = _best(selection)
+    (ends, rates), (figure, axes) = model.control.cycles(point), panels(len(model.control.names), 4, height=2.0)
+    for panel, well, own in zip(axes, model.control.names, rates.T, strict=True):
+        panel.stairs(own, [0, *ends], fill=True, alpha=0.8)
+        panel.set(title=well, xlabel="Day", ylabel="Rate, m³/day", ylim=(0, 1.05 * rates.max() or 1))
+    return figure
+
+
+def production(selection: Selection) -> Figure:
+    model, point = _best(selection)
+    outcomes, (figure, axes) = model.productions([point, None], model.given_or_training(None)[:1]), panels(3, 3)
+    phases = {"oil": "Oil produced", "water": "Water produced", "injected": "Water injected"}
+    for panel, (phase, label) in zip(axes, phases.items(), strict=True):
+        for (one,), style in zip(outcomes, ("C0", "C7--"), strict=True):
+            panel.plot([0, *one.seconds / DAY], [0, *np.cumsum(getattr(one, phase).sum(axis=1)) / 1e3], style)
+        panel.set(xlabel="Day", ylabel=f"{label}, thousand m³")
+    legend(figure, axes[0].lines, ["optimised", "the deck's schedule"])
+    return figure

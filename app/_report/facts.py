@@ -1,0 +1,73 @@
+"""The report's tables, as text."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+from forebay._figures.style import objective_label
+from forebay._studies.stored import StoredRun
+
+_MOST_VARIABLES, _LONGEST_VALUE = 100, 200
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
+    return str(value)
+
+
+def _flat(tables: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tables.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, value
+
+
+def _settings(run: StoredRun) -> dict[str, str]:
+    keys = _flat(json.loads(run.tree["case"]))
+    return {key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for key, value in keys}
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}…"
+
+
+def overview(run: StoredRun, status: dict[str, Any]) -> dict[str, str]:
+    best, done = status["best"], "" if status["state"] == "finished" else f", at {status.get('progress', 0):.0%}"
+    shown = {"State": status["state"] + done, "Model": run.case.model.kind, "Method": status["method"]}
+    if best:
+        shown |= {f"Best {objective_label(run, name)}": value for name, value in best["objectives"].items()}
+        shown["Feasible"] = best["feasible"]
+    for name, ends in status.get("ranges", {}).items():
+        shown[f"Range of {objective_label(run, name)}"] = " to ".join(map(_text, ends))
+    titles = {"front_size": "Solutions in the front", "seconds": "Time, s"}
+    for key in ("front_size", "evaluations", "seconds", "ranks", "seed", "failed_evaluations", "last_failure", "error"):
+        if key in status and not (best and key == "front_size"):
+            shown[titles.get(key, key.replace("_", " ").capitalize())] = status[key]
+    return {title: _text(value) for title, value in shown.items()}
+
+
+def side_by_side(columns: list[dict[str, str]]) -> dict[str, list[str]]:
+    return {title: [column.get(title, "") for column in columns] for own in columns for title in own}
+
+
+def differences(runs: list[StoredRun]) -> dict[str, list[str]]:
+    """The keys that all the runs' cases have, and do not agree on."""
+    rows = side_by_side([_settings(run) for run in runs])
+    return {key: list(map(_shortened, values)) for key, values in rows.items() if all(values) and len(set(values)) > 1}
+
+
+def details(run: StoredRun) -> dict[str, dict[str, list[str]]]:
+    results, tables = run.tree["results"], {}
+    if "best" in results and "front" in results and len(run.names["variables"]) <= _MOST_VARIABLES:
+        values = map("{:.8g}".format, results["best"]["variables"])
+        tables["Best variables"] = dict(zip(run.names["variables"], values, strict=True))
+    tables["The method's figures"] = {key: _text(value) for key, value in _flat(run.tree["summary"])}
+    tables |= {
+        "Case": {key: _shortened(value) for key, value in _settings(run).items()},
+        "Versions": run.tree["versions"],
+    }
+    return {title: side_by_side([table]) for title, table in tables.items() if table}
