@@ -18,6 +18,7 @@ from reporting import cluster_options, column, keep, launch, panels, shown
 
 # isort: split
 import numpy as np
+import scipy.sparse.csgraph  # noqa: F401, so that no solve's time includes importing it
 from scipy.ndimage import gaussian_filter
 
 from forebay.solvers._grid import Grid

@@ -19,8 +19,9 @@ from forebay.solvers._well_flow import WellFlow, edges_of, limits_in_reservoir
 _FIRST_STEP_SHARE, _GREATEST_GROWTH = 0.05, 4.0
 _MOST_HALVINGS = 20
 _MOST_STEPS = 100_000
-_LIMIT_MISSED_BY, _MOST_REPEATS = 0.002, 6
-_NEGLIGIBLE_RATE = 1e-4  # of all the wells' together, above what the pressure solve leaves
+_LIMIT_MISSED_BY = 0.002
+# Of all the wells' rates together, at each repeat of a step. The last is above what the pressure solve leaves.
+_NEGLIGIBLE_RATES = (1e-6, 1e-5, 1e-4, 1e-4, 1e-4, 1e-4)
 _PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
 
 
@@ -73,12 +74,12 @@ class TwoPhaseFlood:
         expected_share = None
         for _ in range(_MOST_HALVINGS):
             predicted = self._transport(seconds, self.saturation, _PREDICTED_WITHIN)[0]
-            for _ in range(_MOST_REPEATS):
+            for negligible in _NEGLIGIBLE_RATES:
                 self._flow = self.wells.solve(controls, predicted, expected_share)
                 saturation, share, settled = self._transport(seconds, predicted, _SOLVED_WITHIN)
                 if not settled:
                     break
-                if not self._misses_a_limit(controls, share):
+                if not self._misses_a_limit(controls, share, negligible):
                     return seconds, saturation, share
                 expected_share = share if expected_share is None else (share + expected_share) / 2
             seconds /= 2
@@ -89,11 +90,11 @@ class TwoPhaseFlood:
         rock = field.pore_volume / seconds, field.fluids.mobility, field.rock_type
         return advance_saturation(self._links, *self._flow, *rock, self.saturation, guess, within)
 
-    def _misses_a_limit(self, controls: Controls, water_share: np.ndarray) -> bool:
+    def _misses_a_limit(self, controls: Controls, water_share: np.ndarray, negligible: float) -> bool:
         """A surface rate was turned into a reservoir rate by a water share that the step has since changed."""
         most = limits_in_reservoir(controls, water_share, self._field.fluids.volume_factor).min(axis=1)
         rate = np.abs(self._flow.well_inflow)
-        noise = _NEGLIGIBLE_RATE * rate.sum() + 1e-15 * self._field.pore_volume.sum()
+        noise = negligible * rate.sum() + 1e-15 * self._field.pore_volume.sum()
         too_low = self.wells.on_rate & (rate + noise < (1 - _LIMIT_MISSED_BY) * most)
         return bool(np.any(too_low | (rate - noise > (1 + _LIMIT_MISSED_BY) * most)))
 

@@ -4,11 +4,16 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from support import ROOT, write_small_case, write_small_river
+from threadpoolctl import threadpool_limits
 
 import forebay
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
+
+# As the command line does. Threads would sum in another order, and results here would differ from a command's.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+threadpool_limits(1, "blas")
 
 
 @pytest.fixture

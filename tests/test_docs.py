@@ -7,7 +7,6 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
-from decks import write_deck, write_permeability
 from slurm_cluster import obstacle, slurm_cluster
 from support import ROOT, needs_mpi
 
@@ -37,9 +36,9 @@ def test_the_commands_run(page, tmp_path):
         shutil.copy(ROOT / "examples/tutorial/flows.csv", tmp_path / name)
     for name, text in re.findall(r"Save this as `(.*?)`.*?```toml\n(.*?)```", page.read_text(), re.DOTALL):
         (tmp_path / name).write_text(text)
-    shutil.copy(write_deck(tmp_path), tmp_path / "FIELD.DATA")
-    for seed, name in enumerate(("PERM_1", "PERM_2", "UNSEEN_1")):
-        write_permeability(tmp_path / f"{name}.INC", seed)
+    shutil.copy(ROOT / "examples/opm-flow/LAYERS.DATA", tmp_path / "FIELD.DATA")
+    for number, name in enumerate(("PERM_1", "PERM_2", "UNSEEN_1"), start=1):
+        (tmp_path / f"{name}.INC").write_text(f"PERMX\n 192*{100 * number} 192*150 /\n")
     local = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "OMPI_MCA_ess_singleton_isolated": "1"}
     with slurm_cluster() if submits else nullcontext({"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}) as cluster:
         for line in (line for line in commands(page) if '["flow"]' not in line or shutil.which("flow")):

@@ -22,7 +22,7 @@ from forebay._files.arrays import ArraySource, split_source
 from forebay._files.grids import read_permeability
 from forebay.hpc._runfile import Tree
 
-_ARRAY_FILES = (".npy", ".h5", ".hdf5", ".csv")
+_ARRAY_FILES = (".npy", ".h5", ".hdf5", ".csv", ".xlsx")
 
 
 @dataclass(frozen=True)

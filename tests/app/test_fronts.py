@@ -158,7 +158,7 @@ def test_users_names_stay_text(tmp_path):
     forebay.run(python_case(tmp_path, "evaluate = lambda x: (x[0], 1 - x[0])", objectives=names), tmp_path / "run.h5")
     assert list(exported(tmp_path / "run.h5", "front"))[1:3] == ["'=SUM(A1)", 'a/b, "$c$"']
     forebay.export(tmp_path / "run.h5", "front", tmp_path / "front.svg")
-    assert '$c$" (lower is better)' in (tmp_path / "front.svg").read_text()
+    assert '>a/b, "$c$"<' in (tmp_path / "front.svg").read_text()
 
 
 @pytest.mark.parametrize(
