@@ -9,7 +9,6 @@ import sys
 import sysconfig
 import zipfile
 from importlib.metadata import packages_distributions
-from pathlib import Path
 
 import pytest
 from support import ROOT
@@ -70,15 +69,13 @@ def test_a_read_only_install_outside_the_checkout_runs_both_jobs(repository, cas
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
     (packages,) = venv.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    for library in Path(sys.prefix).glob("lib/libmpi*"):
-        (venv / "lib" / library.name).symlink_to(library)
     install = ["-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation", "--ignore-installed"]
     subprocess.run([venv / "bin/python", *install, requirement], check=True)
     shutil.rmtree(repository)
 
     subprocess.run(["chmod", "-R", "a-w", packages / "forebay"], check=True)
     as_user = [] if os.geteuid() else ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
-    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    environment = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache"), "LD_LIBRARY_PATH": f"{sys.prefix}/lib"}
 
     def run(*command):
         return subprocess.check_output([*as_user, *command], cwd=tmp_path, env=environment, text=True)

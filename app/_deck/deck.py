@@ -117,6 +117,7 @@ class Deck:
 def with_realisation(deck: Sequence[Keyword], realisation: Sequence[Keyword]) -> list[Keyword]:
     """Its arrays take the place of the deck's, so that later operations apply to them.
 
+    One that the deck makes by operations alone, such as PERMZ from PERMX, comes after the last of those.
     A realisation with operations of its own takes the place of the whole include that holds its first array.
     """
     allowed = vocabulary.ARRAYS | vocabulary.OPERATIONS | {"BOX", "ENDBOX", "ECHO", "NOECHO", "SPECGRID"}
@@ -124,12 +125,22 @@ def with_realisation(deck: Sequence[Keyword], realisation: Sequence[Keyword]) ->
         raise stray[0].error("a realisation may hold only cell arrays and operations on them")
     arrays: dict[str, Any] = {keyword.name: keyword for keyword in realisation if keyword.name in vocabulary.ARRAYS}
     places = {keyword.name: place for place, keyword in reversed(list(enumerate(deck)))}
-    if missing := [name for name in arrays if name not in places]:
+    derived = {
+        record.word(2 if keyword.name == "COPY" else 1).upper(): place
+        for place, keyword in enumerate(deck)
+        for record in (keyword.records if keyword.name in vocabulary.OPERATIONS else ())
+    }
+    if missing := [name for name in arrays if name not in places and name not in derived]:
         raise arrays[missing[0]].error(f"the deck has no {missing[0]} keyword for this to take the place of")
     if not any(keyword.name in {*vocabulary.OPERATIONS, "BOX"} for keyword in realisation):
-        replacements = {places[name]: keyword for name, keyword in arrays.items()}
-        return [replacements.get(place, keyword) for place, keyword in enumerate(deck)]
-    first = deck[places[next(iter(arrays))]] if arrays else deck[0]
+        merged = [[keyword] for keyword in deck]
+        for name, keyword in arrays.items():
+            if name in places:
+                merged[places[name]] = [keyword]
+            else:
+                merged[derived[name]].append(keyword)
+        return [keyword for group in merged for keyword in group]
+    first = deck[next((places[name] for name in arrays if name in places), 0)]
     if first.file == deck[0].file:
         raise realisation[0].error("a realisation with operations must stand for one of the deck's includes")
     included = [place for place, keyword in enumerate(deck) if keyword.file == first.file]

@@ -10,6 +10,8 @@ from support import cli
 import forebay
 from forebay._deck.deck import Deck
 from forebay._deck.keywords import DeckReader
+from forebay._models.kinds import open_model
+from forebay.hpc._world import World
 from forebay.solvers._units import DAY
 
 
@@ -137,6 +139,14 @@ def test_what_is_neglected_or_ignored_is_said(tmp_path):
     path = write_deck(tmp_path, ("200 1 0 0.5", "200 1 4e-5 0.5"), ("NTG\n", "PINCH\n 0.1 /\nNTG\n"))
     printed = cli("simulate", path, "--set", 'model.ignore=["pinch"]').stdout
     assert "Compressibility (PVTW) is neglected. Ignored as asked: PINCH." in printed
+
+
+def test_a_realisation_may_give_an_array_that_the_deck_derives(tmp_path):
+    path, whole = write_deck(tmp_path), tmp_path / "whole.inc"
+    whole.write_text("PERMX\n 90*100 /\nPERMY\n 90*200 /\nPERMZ\n 90*7 /\n")
+    model = open_model(forebay.load_case(path), World())
+    found = model._decks.realised(*model.given_or_training(whole)).blocks.permeability
+    assert found / found[2] == pytest.approx(np.broadcast_to([[0.07], [2], [1]], found.shape))
 
 
 def test_a_realisation_takes_its_arrays_place_before_the_decks_operations(tmp_path):

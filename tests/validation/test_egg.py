@@ -28,3 +28,10 @@ def test_the_egg_model_agrees_with_opm_flow(data):
     last = [found["wells"][f"INJECT{n}"]["pressure_bar"][-1] - wells[f"WBHP:INJECT{n}"][-1] for n in range(1, 9)]
     print(f"Egg: oil and water {np.round(totals, 5)}; L1 {errors}; last injector pressures, bar {np.round(last, 3)}")
     assert np.abs(totals).max() < 0.01 and max(errors.values()) < 0.03 and np.abs(last).max() < 0.1
+
+
+def test_the_published_realisations_fit_the_base_deck(data):
+    case = forebay.load_case(
+        data("egg") / "EGG_BASE.DATA", {"model.realisations": [data("egg") / "realizations/PERM_1.INC"]}
+    )
+    assert forebay.check(case)["model"]["active_cells"] == 18_553
