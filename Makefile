@@ -24,7 +24,7 @@ test: petsc slurm browser lint
 	scripts/loopback $(BIN)/pytest -n 2 --dist loadfile
 
 quick: lint
-	$(BIN)/pytest -m "not slow"
+	scripts/loopback $(BIN)/pytest -n 2 -m "not slow"
 
 lint: .venv/tools install
 	$(BIN)/ruff check .

@@ -85,6 +85,7 @@ def test_a_design_past_a_limit_is_an_infeasible_result(site, design, broken):
     [{}, {"model.formulation": "penalty", "method.update": "sr1"}, {"method.kind": "surrogate-bb"}],
     ids=["threshold", "penalty", "switches"],
 )
+@pytest.mark.slow
 def test_each_formulation_ends_with_one_well_that_contains_the_plume(site, changes):
     report = forebay.run(forebay.load_case(site, changes), output := site.with_name("run.h5"))
     forebay.export(output, "controls", controls := site.with_name("wells.csv"))

@@ -66,6 +66,7 @@ def test_one_bad_point_does_not_fail_its_whole_batch(tmp_path):
 
 
 @pytest.mark.parametrize("method", METHODS, ids=str)
+@pytest.mark.slow
 def test_a_model_that_breaks_late_stops_the_run_and_it_resumes_once_mended(tmp_path, method):
     code = "import itertools\ncalls = itertools.count()\ndef evaluate(x): return x.sum() / (1 // (next(calls) < 3000))"
     case = one_objective(tmp_path, code, method, 6000)
@@ -104,6 +105,7 @@ def test_a_model_that_hangs_or_crashes_in_compiled_code_is_ended_and_recorded(tm
 
 @pytest.mark.parametrize("method", [*METHODS, {"kind": "moea", "islands": 2, "population": 10}], ids=str)
 @pytest.mark.parametrize("at", [3, 205])
+@pytest.mark.slow
 def test_a_stop_in_the_middle_of_a_batch_repeats_nothing_and_changes_no_bit(tmp_path, method, at):
     code = f"""
         import pathlib, signal
@@ -182,6 +184,7 @@ def test_a_disk_that_fills_leaves_a_run_that_resumes_to_the_same_bits(tmp_path):
     assert forebay.resume(tmp_path / "run.h5")["best"] == forebay.run(case, tmp_path / "whole.h5")["best"]
 
 
+@pytest.mark.slow
 def test_only_finished_seeds_of_one_case_merge(tmp_path):
     case = one_objective(tmp_path, FRAGILE, {}, 200)
     for name, changes in {"0": {}, "1": {}, "3": {}, "2": {"model.upper": [1, 2]}}.items():

@@ -64,6 +64,7 @@ def test_one_process_finds_the_front_and_repeats_to_the_bit(tmp_path, islands):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_stopped_search_resumes_to_the_unbroken_front_without_repeating_work(tmp_path, method):
     stopping = LOGGED + "\n".join(
         [
@@ -308,6 +309,7 @@ def test_ctrl_c_brings_in_every_islands_work_and_other_ranks_resume_it(tmp_path)
 
 
 @pytest.mark.parametrize("example", ["python-model", "rbf-policy", "platypus"])
+@pytest.mark.slow
 def test_the_examples_run_and_their_fronts_evaluate_to_themselves(tmp_path, example):
     case = forebay.load_case(ROOT / "examples" / example / "case.toml", {"method.evaluations": 1500})
     assert forebay.run(case, tmp_path / "run.h5")["front_size"] > 3

@@ -23,6 +23,7 @@ def plan(tables, folder, kind, **method):
 
 
 @pytest.mark.parametrize(("count", "seed"), [(1, 0), (1, 1), (2, 0), (2, 1)])
+@pytest.mark.slow
 def test_learning_comes_within_two_percent_of_dynamic_programming(tmp_path, count, seed):
     case = forebay.load_case(random_cascade(count, seed), LONG_UNSEEN)
     found = {kind: forebay.evaluate(plan(case, tmp_path, kind))["summary"] for kind in ("sdp", "q-learning", "ad-rl")}
@@ -32,6 +33,7 @@ def test_learning_comes_within_two_percent_of_dynamic_programming(tmp_path, coun
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "moea"])
+@pytest.mark.slow
 def test_every_method_beats_releasing_all_and_not_the_bound(tmp_path, kind):
     _, model = planning(tables := random_cascade(3, 3, forks=True))
     small = {"storage_levels": 5, "release_levels": 3}
@@ -111,6 +113,7 @@ def test_what_cannot_be_planned_is_refused(case, changes, message):
 
 
 @pytest.mark.parametrize("method", [{"kind": "ad-rl", "episodes": 300}, {"kind": "ad-dp", "virtual_levels": 3}])
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_tables(tmp_path, method):
     options = [f"--set=method.{key}={value}" for key, value in method.items()]
     with run_in_background("aliyar", tmp_path / "broken.h5", *options):
@@ -123,6 +126,7 @@ def test_a_killed_run_resumes_to_the_same_tables(tmp_path, method):
 
 
 @needs_mpi
+@pytest.mark.slow
 def test_tuning_gives_the_same_on_ranks_and_trains_with_what_it_ranked_first(tmp_path):
     method = {"episodes": 10, "years": 200, "tuning.runs": 3, "tuning.final_epsilons": [0.1, 0.6]}
     options = [f"--set=method.{key}={value}" for key, value in method.items()]

@@ -89,6 +89,7 @@ def test_any_network_matches_the_plain_loop_and_balances_its_water(tmp_path_fact
     assert imbalance(outcome["results"][0]["outputs"]) < 1e-12
 
 
+@pytest.mark.slow
 def test_red_river_matches_the_plain_loop_and_says_that_it_is_a_stand_in():
     model = open_model(forebay.load_case("red-river"), World())
     flows, parameters = model.record.values[0], np.random.default_rng(0).uniform(0.2, 1, 176)
@@ -154,6 +155,7 @@ def test_policy_inputs_are_those_chosen(river_file):
     assert series["dam_outflow_m3s"][days] == pytest.approx(wanted) and np.ptp(wanted) > 0
 
 
+@pytest.mark.slow
 def test_evaluate_reports_the_degradation_on_other_flows_without_the_cases_files(river_file):
     forebay.run(forebay.load_case(river_file, {"model.ensemble.members": 3}), output := river_file.with_name("run.h5"))
     record = np.loadtxt(river_file.with_name("flows.csv"), delimiter=",", skiprows=1, usecols=(1, 2))
@@ -170,6 +172,7 @@ def test_evaluate_reports_the_degradation_on_other_flows_without_the_cases_files
     assert forebay.resume(output, {"method.evaluations": 700})["evaluations"] == 700
 
 
+@pytest.mark.slow
 def test_a_network_gauge_learns_a_routing_from_the_users_series(river_file):
     def stage(flow):
         return 0.3 * np.sqrt(0.6 * np.roll(flow, 1) + 0.4 * np.roll(flow, 2))
@@ -189,6 +192,7 @@ def test_a_network_gauge_learns_a_routing_from_the_users_series(river_file):
     assert np.median(np.abs(series["bridge_value"] - stage(series["dam_outflow_m3s"]))) < 0.02
 
 
+@pytest.mark.slow
 def test_memory_stays_flat_as_members_grow():
     def peak(members):
         tracemalloc.start()

@@ -104,6 +104,7 @@ def test_dated_flows_read_the_same_in_any_spelling_and_order(path, data, spellin
 @pytest.mark.parametrize("reader", [*READERS, "series", "results"])
 @settings(max_examples=60)
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(path, reader, data):
     others = {"series": lambda path: read_series(str(path), "flow"), "results": lambda path: read_results(path, ["a"])}
     header, read = READERS.get(reader) or (["a", "b", "c"], others[reader])

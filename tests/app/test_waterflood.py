@@ -89,6 +89,7 @@ def test_npv_before_breakthrough_is_an_annuity(tmp_path):
     assert row["objectives"]["npv"] == pytest.approx(0.2 * (25 - 2) * -np.expm1(-1827 * force) / force, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_optimised_rates_keep_their_limits_and_gain_on_a_realisation_left_out(optimised):
     report, rates = forebay.status(optimised), exported(optimised, "rates")
     assert report["evaluations"] == 30 and report["best"]["feasible"] and report["rmse_left_out"] > 0

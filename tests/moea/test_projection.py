@@ -18,6 +18,7 @@ def test_a_saturated_master_sets_the_rate_and_more_islands_lift_it():
     assert advise(1025, timings).islands == 16 and advise(32, timings).islands == 1
 
 
+@pytest.mark.slow
 def test_check_advises_more_islands_for_quicker_evaluations():
     slow, quick = (forebay.check("lake", ranks=8193, evaluation_seconds=s)["projection"] for s in (600, 0.02))
     assert slow["advised"]["islands"] == 1 < quick["advised"]["islands"] and "modelled" in slow["note"]

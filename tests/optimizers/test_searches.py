@@ -50,6 +50,7 @@ def on_a_disc(known_in_advance):
 
 @pytest.mark.parametrize("known_in_advance", [True, False])
 @pytest.mark.parametrize("method", sorted(METHODS.keys() - {"static"}))
+@pytest.mark.slow
 def test_each_method_finds_a_constrained_maximum_and_reports_the_models_own_value(method, known_in_advance):
     problem = on_a_disc(known_in_advance)
     point, results = solve(METHODS[method](problem), problem)
@@ -58,6 +59,7 @@ def test_each_method_finds_a_constrained_maximum_and_reports_the_models_own_valu
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_search_restored_at_every_step_is_the_unbroken_one(method):
     problem = on_a_disc(True)
     optimiser = METHODS[method](problem)

@@ -95,6 +95,7 @@ def test_storage_moments_predict_what_the_linear_rule_earns():
     assert planner.figures()["programme_benefit"] == pytest.approx(earned, rel=0.02)
 
 
+@pytest.mark.slow
 def test_tuning_penalises_the_downside_and_finds_a_peak_between_the_settings_tried():
     assert score(np.array([[9.0, 9, 12], [8, 11, 11]])) == pytest.approx([9, 8])
     tried = np.stack(np.meshgrid(*[np.linspace(0.1, 0.9, 5)] * 2), axis=-1).reshape(-1, 2)

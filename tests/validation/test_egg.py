@@ -3,6 +3,8 @@ import pytest
 from decks import outputs
 from support import needs_petsc
 
+import forebay
+
 
 def on_common_steps(days, rates, edges):
     """Mean rates between the edges; a rate holds over the step that ends on its day."""

@@ -42,6 +42,7 @@ def test_the_runtime_export_has_the_lines_of_a_real_runtime_file(data, tmp_path)
     assert outline(forebay.export(tmp_path / "run.h5", "runtime")) == outline(theirs)
 
 
+@pytest.mark.slow
 def test_the_nile_tables_run_as_a_case_file(data, tmp_path):
     (tmp_path / "data").symlink_to(data("nile"))
     case = forebay.load_case(shutil.copy(ROOT / "examples/nile/case.toml", tmp_path), {"method.evaluations": 300})

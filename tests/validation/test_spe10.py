@@ -15,6 +15,7 @@ SHAPE = (2, 220, 60)
         pytest.param("petsc", "-pc_type gamg", marks=needs_petsc),
     ],
 )
+@pytest.mark.slow
 def test_mass_is_conserved(data, backend, options):
     permeability, porosity = (
         np.loadtxt(data("spe10-layers") / f"{name}.geos").reshape(SHAPE) for name in ("permx", "poro")

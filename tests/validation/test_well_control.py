@@ -63,6 +63,7 @@ def test_two_ranks_sharing_the_grid_agree_with_one(data, name, options, tmp_path
 
 
 @each_case
+@pytest.mark.slow
 def test_the_generators_draw_the_authors_fields(data, name):
     _, *files = authors(data, name)
     ours = np.log(generate(forebay.load_case(name).model))
