@@ -9,6 +9,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 from reporting import DATA, shown
@@ -46,11 +47,12 @@ def speed(folder: Path) -> Iterator[dict[str, Any]]:
     deck = str(EGG / "EGG_BASE.DATA")
     ours = [sys.executable, "-m", "forebay", "simulate", deck]
     timed("", ours)
-    yield from (timed("Forebay", ours) for _ in range(2))
-    yield timed(
-        subprocess.check_output(["flow", "--version"], text=True).strip(), [*FLOW, f"--output-dir={folder}", deck]
-    )
-    yield from (timed("Forebay", ours) for _ in range(2))
+    peer, rows = subprocess.check_output(["flow", "--version"], text=True).strip(), []
+    for _ in range(3):
+        rows += [timed("Forebay", ours), timed(peer, [*FLOW, f"--output-dir={folder}", deck]), timed("Forebay", ours)]
+    own, theirs = (median(row["seconds"] for row in rows if row["program"] == name) for name in ("Forebay", peer))
+    print(f"Medians: {own:.2f} s and {theirs:.1f} s, which is {theirs / own:.1f} times faster")
+    yield from rows
 
 
 def optimisation(folder: Path) -> Iterator[dict[str, Any]]:

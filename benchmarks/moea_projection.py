@@ -13,15 +13,18 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 from moea_scaling import sleep_times
 from reporting import cluster_options, column, keep, launch, panels, shown
-from sleeping import VARIABLES
+from sleeping import VARIABLES, slowed
 
 from forebay.hpc._guard import Outcomes
 from forebay.hpc._post import Post, wait
+from forebay.moea import Island
 from forebay.moea._projection import Timings, master_seconds, project
 
 SECONDS_OF_RUNNING = 8
@@ -53,13 +56,18 @@ def time_messages() -> None:
         print(json.dumps({"message": message, "delay": max(0.0, np.mean(trips) / 2 - 2 * message)}))
 
 
+@cache
+def slowed_master(milliseconds: float) -> float:
+    """Measured alone too: a sleep lasts longer than is asked for, and leaves the caches cold."""
+    with patch.object(Island, "tell", slowed(Island.tell, milliseconds / 1000)):
+        return master_seconds(VARIABLES, 3)
+
+
 def compare(options: argparse.Namespace, alone: Timings) -> Iterator[dict[str, Any]]:
     for ranks in options.ranks:
         for milliseconds, master_milliseconds in options.milliseconds:
-            islands, seconds, start = 1 + (ranks == 16 and not master_milliseconds), milliseconds / 1000, time.time()
-            for _ in range(100):  # a sleep lasts longer than is asked for
-                time.sleep(master_milliseconds / 1000)
-            timings = replace(alone, master=alone.master + bool(master_milliseconds) * (time.time() - start) / 100)
+            islands, seconds = 1 + (ranks == 16 and not master_milliseconds), milliseconds / 1000
+            timings = replace(alone, master=slowed_master(master_milliseconds)) if master_milliseconds else alone
             os.environ["MASTER_SLEEP_SECONDS"] = str(master_milliseconds / 1000)
             expected = project(ranks, islands, replace(timings, evaluations=[seconds])).evaluations_per_second
             times = np.concatenate(sleep_times(options, ranks, islands, seconds, int(SECONDS_OF_RUNNING * expected)))

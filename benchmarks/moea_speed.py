@@ -14,6 +14,8 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
+from forebay.hpc._guard import Guard
+from forebay.hpc._journal import Journal
 from forebay.hpc._world import World
 from forebay.moea._controller import IslandSearch
 from forebay.moea._master import Settings
@@ -27,7 +29,10 @@ EVALUATIONS, ROUNDS, EPSILONS = 10_000, 3, [0.05] * 3
 def forebay_search(problem: Problem, seed: int) -> None:
     """As a run does it, with the controller and its snapshots."""
     settings, nothing = Settings(EPSILONS, 1, 100, 10, 0), np.empty((0, len(problem.lower)))
-    search = IslandSearch(problem, World(), settings, EVALUATIONS, seed, nothing, Record({}), {})
+    guard = Guard(problem.evaluate, list(problem.objectives), pointwise=False)
+    search = IslandSearch(
+        problem, guard, World(), Journal({}, 1.0), settings, EVALUATIONS, seed, nothing, Record({}), {}
+    )
     with search.running():
         while not search.finished:
             search.step()

@@ -8,6 +8,7 @@ import random
 import socket
 import sys
 import time
+from collections.abc import Callable
 from functools import cache
 from math import cos, pi, sin
 from pathlib import Path
@@ -30,16 +31,15 @@ def evaluate(x: list[float]) -> tuple[float, float, float]:
     return radius * cos(up) * cos(around), radius * cos(up) * sin(around), radius * sin(up)
 
 
-def _slow_the_master(seconds: float) -> None:
+def slowed(tell: Callable[..., None], seconds: float) -> Callable[..., None]:
     """So that a master saturates at a rate that few cores can keep up."""
-    from forebay.moea import Island
-
-    tell = Island.tell
-    Island.tell = lambda *arguments: (time.sleep(seconds), tell(*arguments))[1]
+    return lambda *arguments: (time.sleep(seconds), tell(*arguments))[1]
 
 
 if delay := float(os.environ.get("MASTER_SLEEP_SECONDS", 0)):
-    _slow_the_master(delay)
+    from forebay.moea import Island
+
+    Island.tell = slowed(Island.tell, delay)
 
 if __name__ == "__main__":
     import platypus

@@ -20,6 +20,8 @@ from forebay.solvers._solver_errors import ConvergenceError
 # A column's lowest cell keeps this share of its thickness, so that an overdrawn well has a head, far below its cell.
 _LEAST_SATURATION = 0.01
 _HISTORY, _ITERATIONS_PER_PRECONDITIONER, _MOST_PRECONDITIONERS = 8, 30, 12
+# In thin layers the first level only joins up columns, so the second must coarsen fast too. ICC is factored only once.
+_MULTIGRID = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2"
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,7 @@ class HeadSolver:
 
     def __init__(self, aquifer: Aquifer, settings: PressureSettings, tolerance: float = 1e-6) -> None:
         self.aquifer, self._tolerance = aquifer, tolerance
-        self._settings = replace(settings, smoother="icc")  # it suits thin layers, and is factored only once
+        self._settings = replace(settings, multigrid=_MULTIGRID)
         self._held = np.isfinite(aquifer.fixed_head)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -20,7 +20,7 @@ Backend = Literal["petsc", "scipy"]
 class PressureSettings:
     backend: Backend = "scipy"
     petsc_options: str = ""
-    smoother: str = "sor"  # of multigrid
+    multigrid: str = "-mg_levels_pc_type sor"  # defaults that suit the model, which the user's options override
 
 
 class LinearSolver(Protocol):
@@ -51,7 +51,7 @@ def linear_solver(settings: PressureSettings, direct: bool, comm: "Comm | None" 
         return _SuperLU()
     from forebay.solvers._petsc import PetscSolver
 
-    return PetscSolver(direct, settings.petsc_options, settings.smoother, comm)
+    return PetscSolver(direct, settings.petsc_options, settings.multigrid, comm)
 
 
 class _SuperLU:

@@ -23,10 +23,11 @@ _REDUNDANT_CHOLESKY = (
 )
 _MULTIGRID = (
     "-ksp_type cg -ksp_norm_type unpreconditioned -pc_type gamg -pc_gamg_threshold 0.02 "
-    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 -mg_levels_pc_type "
+    "-mg_levels_ksp_type richardson -mg_levels_ksp_max_it 1 "
 )
 _OWN_OPTION = re.compile(r"forebay\d+_|no_signal_handler")
 _MOST_ITERATIONS = 2000
+_MET_BY_A_DIRECT_SOLVE = {"ksp_rtol", "ksp_atol", "ksp_max_it"}
 
 _REASONS = {code: name for name, code in vars(PETSc.KSP.ConvergedReason).items() if name.startswith("DIV")}
 # Unsupported operation, wrong or out-of-range argument, unknown type, missing package, bad user input.
@@ -43,7 +44,7 @@ def _parse(options: str) -> dict[str, str]:
 
 
 class PetscSolver:
-    def __init__(self, direct: bool, options: str, smoother: str, comm: MPI.Comm | None) -> None:
+    def __init__(self, direct: bool, options: str, multigrid: str, comm: MPI.Comm | None) -> None:
         self._comm = comm or MPI.COMM_SELF
         self._matrix: PETSc.Mat | None = None
         self._prefix = f"forebay{next(_solver_numbers)}_"
@@ -55,7 +56,7 @@ class PetscSolver:
         chosen = from_environment | self._case_options
         # A preconditioner chosen by the user may well be inexact, and then needs a Krylov method around it.
         if not direct or "pc_type" in chosen:
-            defaults = _MULTIGRID + smoother
+            defaults = _MULTIGRID + multigrid
         else:
             defaults = _CHOLESKY if self._comm.size == 1 else _REDUNDANT_CHOLESKY
 
@@ -135,7 +136,7 @@ class PetscSolver:
             self._database.delValue(name)
 
     def _refuse_unused_options(self) -> None:
-        for name in self._case_options:
+        for name in sorted(self._case_options.keys() - _MET_BY_A_DIRECT_SOLVE):
             if not self._comm.allreduce(self._database.used(name), op=MPI.LOR):
                 method, preconditioner = self._ksp.getType(), self._ksp.getPC().getType()
                 raise SolverOptionError(

@@ -50,7 +50,7 @@ def styled() -> Iterator[None]:
 
 def picture(figure: Figure, ending: str) -> bytes:
     content = io.BytesIO()
-    figure.savefig(content, format=ending, dpi=130)
+    figure.savefig(content, format=ending, dpi=130, bbox_inches="tight")
     return content.getvalue()
 
 

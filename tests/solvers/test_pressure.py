@@ -103,6 +103,13 @@ def test_options_pass_through_and_a_bad_solve_is_an_error(options, error, messag
     assert np.isfinite(solve(grid, np.ones(400), corner_to_corner(grid), "petsc")).all()
 
 
+@needs_petsc
+def test_a_tolerance_meant_for_fine_grids_is_no_error_on_one_that_is_solved_directly():
+    grid = full_grid(1, 5, size=(1.0, 5.0))
+    pressure = solve(grid, np.ones(5), corner_to_corner(grid), "petsc", "-ksp_rtol 1e-9 -ksp_max_it 50")
+    assert np.diff(pressure) == pytest.approx(-1)
+
+
 DISTRIBUTED = """
 import numpy as np
 from mpi4py import MPI
