@@ -21,7 +21,7 @@ from forebay.hpc._world import World
 from forebay.solvers._aquifer import Aquifer
 
 DESIGNS = {"one well": [[260, 640, -0.0055]], "four wells": forebay.load_case("capture").model.wells.start}
-ROUNDS = 3
+ROUNDS = 9
 
 
 def picard(aquifer: Aquifer, heads: np.ndarray, source: np.ndarray) -> np.ndarray:

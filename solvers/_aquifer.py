@@ -21,7 +21,8 @@ from forebay.solvers._solver_errors import ConvergenceError
 _LEAST_SATURATION = 0.01
 _HISTORY, _ITERATIONS_PER_PRECONDITIONER, _MOST_PRECONDITIONERS = 8, 30, 12
 # In thin layers the first level only joins up columns, so the second must coarsen fast too. ICC is factored only once.
-_MULTIGRID = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2"
+# Anderson's acceleration needs no symmetry, so smoothing on the way up is enough.
+_MULTIGRID = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2 -pc_mg_type kaskade"
 
 
 @dataclass(frozen=True, eq=False)

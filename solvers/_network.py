@@ -1,6 +1,7 @@
 """Flow through a network of cells and wells, solved again and again as its conductances drift."""
 
 import weakref
+from collections import deque
 from collections.abc import Callable
 from typing import Self
 
@@ -13,6 +14,7 @@ from forebay.solvers._solver_errors import ConvergenceError
 
 _LARGEST_DIRECT = 10_000  # nodes; beyond, multigrid from the last answer beats factoring afresh
 _SOLVES_TO_TRY = 4
+_CORRECTIONS_KEPT = 2
 # A preconditioner is kept until it needs this many times the iterations per digit that it did when it was new.
 _TOLERATED_SLOWING = 1.6
 _SLOWEST_KEPT = 1.5
@@ -71,6 +73,7 @@ class Network:
         self.close = weakref.finalize(self, self._linear.close)
         self._scale, self._held = 0.0, np.zeros(0, dtype=bool)
         self._fresh_rate: float | None = None  # iterations per digit; None once the preconditioner is worn out
+        self._corrections: deque[np.ndarray] = deque(maxlen=0 if self._direct else _CORRECTIONS_KEPT)
 
     def __enter__(self) -> Self:
         return self
@@ -81,6 +84,7 @@ class Network:
     def forget(self) -> None:
         """After this, answers do not depend on what was solved before."""
         self._scale, self._fresh_rate = 0.0, None
+        self._corrections.clear()
 
     def solve(
         self,
@@ -106,9 +110,7 @@ class Network:
                 return flux, inflow
             if attempt in (0, 2):
                 self.prepare(conductance, held, afresh=attempt > 0)
-            reduction = min(max(0.8 * goal / size, 1e-10), 0.1)
-            pressure += np.where(held, 0.0, self._linear.solve(imbalance[None], reduction)[0]) * self._scale
-            self._note_wear(self._linear.iterations / -np.log10(reduction))
+            pressure += self._correction(imbalance, goal) * self._scale
             floor = 1e-15 * np.abs(pressure).max() * np.sqrt(conductance @ conductance)
         raise ConvergenceError(f"the pressure solve did not converge: its imbalance is {size:.1e}, above {goal:.1e}")
 
@@ -122,7 +124,24 @@ class Network:
         _assemble(self.ends, self._places, self._diagonal, conductance * self._scale, held, self._matrix.data)
         self._kept = not (self._direct or afresh) and self._fresh_rate is not None and np.array_equal(held, self._held)
         self._linear.factor(self._matrix, self._kept)
+        if not np.array_equal(held, self._held):
+            self._corrections.clear()
         self._held = held.copy()
+
+    def _correction(self, imbalance: np.ndarray, goal: float) -> np.ndarray:
+        """It starts from the best blend of the last few, which drift slowly too."""
+        correction = np.zeros(len(imbalance))
+        if self._corrections:
+            past = np.array(self._corrections)
+            effects = np.array([self._matrix @ one for one in past])
+            weights = np.linalg.lstsq(past @ effects.T, past @ imbalance, rcond=1e-12)[0]
+            correction, imbalance = weights @ past, imbalance - weights @ effects
+        if (size := np.sqrt(imbalance @ imbalance)) > 0.8 * goal:
+            reduction = min(max(0.8 * goal / size, 1e-10), 0.1)
+            correction += np.where(self._held, 0.0, self._linear.solve(imbalance[None], reduction)[0])
+            self._note_wear(self._linear.iterations / -np.log10(reduction))
+        self._corrections.append(correction / (np.abs(correction).max() or 1.0))
+        return correction
 
     def _note_wear(self, rate: float) -> None:
         if not self._kept:

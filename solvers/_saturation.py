@@ -81,9 +81,12 @@ def upwind_faces(
 
 
 @_compiled
-def _upstream_first(links: Links, outward: np.ndarray) -> np.ndarray:
-    """A depth-first search up the flow, which lists a node after all that feed it, rings apart."""
-    starts, other, nodes = links.starts, links.other, len(links.starts) - 1
+def upstream_first(links: Links, flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The flux out along each link, and an order in which a node comes after all that feed it, rings apart."""
+    starts, other, edges, signs, _ = links
+    nodes, outward = len(starts) - 1, np.empty(len(other))
+    for each in range(len(other)):
+        outward[each] = signs[each] * flux[edges[each]]
     order, path, cursor = np.empty(nodes, np.uint32), np.empty(nodes, np.uint32), starts.copy()
     seen, listed = np.zeros(nodes, np.bool_), 0
     for root in range(nodes):
@@ -101,7 +104,7 @@ def _upstream_first(links: Links, outward: np.ndarray) -> np.ndarray:
             else:
                 order[listed] = node
                 listed, depth = listed + 1, depth - 1
-    return order
+    return outward, order
 
 
 @_inlined
@@ -115,7 +118,8 @@ def _own_phases(flux: float, sinking: float, own: tuple[float, float], other: tu
 @_compiled
 def advance_saturation(
     links: Links,
-    flux: np.ndarray,
+    outward: np.ndarray,
+    order: np.ndarray,
     well_inflow: np.ndarray,
     storage: np.ndarray,
     table: np.ndarray,
@@ -128,11 +132,8 @@ def advance_saturation(
 
     Returns saturation, each well's water share, and whether they settled.
     """
-    starts, others, edges, signs, sinking = links
-    cells, outward = len(before), np.empty(len(others))
-    for place in range(len(others)):
-        outward[place] = signs[place] * flux[edges[place]]
-    order = _upstream_first(links, outward)
+    starts, others, _, _, sinking = links
+    cells = len(before)
     saturation, mobility = guess.copy(), mobilities(table, rock_type, guess)
     share = np.ones(len(order))  # of water, in what leaves each node
     share[:cells] = mobility[:, 0] / (mobility[:, 0] + mobility[:, 1])

@@ -12,7 +12,7 @@ import numpy as np
 from forebay.solvers._linear import PressureSettings
 from forebay.solvers._network import Network
 from forebay.solvers._oilfield import GRAVITY, OIL, WATER, Controls, Oilfield, Production
-from forebay.solvers._saturation import advance_saturation, link
+from forebay.solvers._saturation import advance_saturation, link, upstream_first
 from forebay.solvers._solver_errors import ConvergenceError
 from forebay.solvers._well_flow import WellFlow, edges_of, limits_in_reservoir
 
@@ -21,7 +21,7 @@ _MOST_HALVINGS = 20
 _MOST_STEPS = 100_000
 _LIMIT_MISSED_BY = 0.002
 # Of all the wells' rates together, at each repeat of a step. The last is above what the pressure solve leaves.
-_NEGLIGIBLE_RATES = (1e-6, 1e-5, 1e-4, 1e-4, 1e-4, 1e-4)
+_NEGLIGIBLE_RATES = (1e-6, 1e-5, *[1e-4] * 14)
 _PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
 
 
@@ -35,11 +35,24 @@ def network_of(field: Oilfield, settings: PressureSettings) -> Network:
     return Network(len(field.pore_volume) + len(field.reference_depth), edges_of(field), settings)
 
 
+def _next_share(tries: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+    """From the shares expected and their misses: a bracketed secant step, since crossflow makes a share swing far."""
+    expected, miss = np.array(tries).transpose(1, 0, 2)
+    if len(tries) == 1:
+        return expected[0] + miss[0] / 2
+    moved, gained = expected[-1] - expected[-2], miss[-2] - miss[-1]
+    weight = np.clip(np.divide(moved, gained, out=np.ones_like(moved), where=gained != 0), 0.0, 1.0)
+    low, high = np.where(miss > 0, expected, 0.0).max(axis=0), np.where(miss < 0, expected, 1.0).min(axis=0)
+    secant = expected[-1] + weight * miss[-1]
+    return np.where((low < secant) & (secant < high) | (low >= high), secant, (low + high) / 2)
+
+
 class TwoPhaseFlood:
     def __init__(self, field: Oilfield, network: Network, stepping: Stepping) -> None:
         self._field, self._stepping, self.wells = field, stepping, WellFlow(field, network)
         self.saturation, self.seconds = field.initial_saturation, 0.0
         self._controls: Controls | None = None
+        self._trend = np.zeros_like(self.saturation)  # a second, over the last step
         fall = np.diff(field.depth[field.ends], axis=1).ravel()
         sinking = field.transmissibility * (field.fluids.density[WATER] - field.fluids.density[OIL]) * GRAVITY * fall
         self._links = link(len(self.wells.pressure), network.ends, np.pad(sinking, (0, len(field.perforations))))
@@ -54,17 +67,19 @@ class TwoPhaseFlood:
         """Yields a row of Production for each step."""
         water_factor, oil_factor = self._field.fluids.volume_factor
         if self._controls is None or not all(map(np.array_equal, controls, self._controls)):
-            self._controls, self._flow = controls, self.wells.solve(controls, self.saturation)
+            self._controls = controls
+            self._solve_flow(controls, self.saturation, None)
         for _ in range(_MOST_STEPS):
             if (left := until - self.seconds) <= 1e-12 * until:
                 return
-            moving = max(np.abs(self._flow.well_inflow).sum() / 2, self._changing, 1e-300)
+            moving = max(np.abs(self._well_inflow).sum() / 2, self._changing, 1e-300)
             planned = min(self._step_share * self._volume / moving, self._stepping.longest)
             seconds, saturation, water_share = self._step(controls, min(planned, left))
-            self._changing = np.abs(saturation - self.saturation) @ self._field.pore_volume / seconds
+            self._trend = (saturation - self.saturation) / seconds
+            self._changing = np.abs(self._trend) @ self._field.pore_volume
             self._step_share = min(1.0, self._step_share * _GREATEST_GROWTH ** (seconds / planned))
             self.saturation, self.seconds = saturation, until if seconds == left else self.seconds + seconds
-            produced, injected = seconds * np.maximum([-self._flow.well_inflow, self._flow.well_inflow], 0)
+            produced, injected = seconds * np.maximum([-self._well_inflow, self._well_inflow], 0)
             volumes = produced * (1 - water_share) / oil_factor, produced * water_share / water_factor
             yield self.seconds, *volumes, injected / water_factor, self.wells.bottom_hole_pressure
         raise ConvergenceError(f"a period took more than {_MOST_STEPS:,} time steps; are the rates in the right units?")
@@ -73,27 +88,34 @@ class TwoPhaseFlood:
         """Returns its length, which is halved until it converges, the saturation, and each well's water share."""
         expected_share = None
         for _ in range(_MOST_HALVINGS):
-            predicted = self._transport(seconds, self.saturation, _PREDICTED_WITHIN)[0]
+            guess = np.clip(self.saturation + seconds * self._trend, 0.0, 1.0)
+            predicted = self._transport(seconds, guess, _PREDICTED_WITHIN)[0]
+            tries: list[tuple[np.ndarray, np.ndarray]] = []
             for negligible in _NEGLIGIBLE_RATES:
-                self._flow = self.wells.solve(controls, predicted, expected_share)
+                self._solve_flow(controls, predicted, expected_share)
                 saturation, share, settled = self._transport(seconds, predicted, _SOLVED_WITHIN)
                 if not settled:
                     break
                 if not self._misses_a_limit(controls, share, negligible):
                     return seconds, saturation, share
-                expected_share = share if expected_share is None else (share + expected_share) / 2
+                tries += [] if expected_share is None else [(expected_share, share - expected_share)]
+                expected_share = _next_share(tries) if tries else share
             seconds /= 2
         raise ConvergenceError(f"a time step did not converge, even when cut to {seconds:.3g} s")
+
+    def _solve_flow(self, controls: Controls, saturation: np.ndarray, water_share: np.ndarray | None) -> None:
+        flux, self._well_inflow = self.wells.solve(controls, saturation, water_share)
+        self._route = upstream_first(self._links, flux)
 
     def _transport(self, seconds: float, guess: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray, bool]:
         field = self._field
         rock = field.pore_volume / seconds, field.fluids.mobility, field.rock_type
-        return advance_saturation(self._links, *self._flow, *rock, self.saturation, guess, within)
+        return advance_saturation(self._links, *self._route, self._well_inflow, *rock, self.saturation, guess, within)
 
     def _misses_a_limit(self, controls: Controls, water_share: np.ndarray, negligible: float) -> bool:
         """A surface rate was turned into a reservoir rate by a water share that the step has since changed."""
         most = limits_in_reservoir(controls, water_share, self._field.fluids.volume_factor).min(axis=1)
-        rate = np.abs(self._flow.well_inflow)
+        rate = np.abs(self._well_inflow)
         noise = negligible * rate.sum() + 1e-15 * self._field.pore_volume.sum()
         too_low = self.wells.on_rate & (rate + noise < (1 - _LIMIT_MISSED_BY) * most)
         return bool(np.any(too_low | (rate - noise > (1 + _LIMIT_MISSED_BY) * most)))

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.optimize import brentq
 from support import BACKENDS, full_grid
@@ -107,6 +107,8 @@ def random_flood(seed):
 
 
 @given(seed=st.integers(0, 9999))
+@example(seed=640)  # in these, a producer's water share changes steeply with its own rate
+@example(seed=5076)
 def test_any_flood_conserves_both_phases_and_keeps_every_well_at_one_limit_and_within_all(seed):
     field, schedule = random_flood(seed)
     production, saturation = flood(field, schedule, Stepping(pore_volumes=0.1), PressureSettings())
