@@ -36,8 +36,9 @@ def test_a_name_reaches_the_program_as_it_was_typed(tmp_path_factory, name):
     folder = tmp_path_factory.mktemp("script")
     (profile := folder / "site.toml").write_text('launcher = ["echo-arguments"]')
     text = forebay.submit("lake", folder / f"x{name}.h5", ntasks=2, profile=profile, dry_run=True)["text"]
-    prelude = "echo-arguments() { printf '%s\\0' \"$@\"; }; sleep() { :; }\n"
-    words = subprocess.run(["bash", "-c", prelude + text], capture_output=True, check=True).stdout.decode().split("\0")
+    prelude = "echo-arguments() { printf '%s\\0' \"$@\"; }; sleep() { command sleep 0.001; }\n"
+    done = subprocess.run(["bash", "-c", prelude + text], capture_output=True, check=True, timeout=60)
+    words = done.stdout.decode().split("\0")
     assert words[:4] == [sys.executable, "-m", "forebay", "run"] and words[5:] == [
         "--output",
         f"{folder}/x{name}.h5",
