@@ -98,8 +98,11 @@ class TwoPhaseFlood:
                     break
                 if not self._misses_a_limit(controls, share, negligible):
                     return seconds, saturation, share
-                tries += [] if expected_share is None else [(expected_share, share - expected_share)]
-                expected_share = _next_share(tries) if tries else share
+                if expected_share is None:
+                    expected_share = share
+                else:
+                    tries.append((expected_share, share - expected_share))
+                    expected_share = _next_share(tries)
             seconds /= 2
         raise ConvergenceError(f"a time step did not converge, even when cut to {seconds:.3g} s")
 
