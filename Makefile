@@ -5,7 +5,7 @@ PACKAGE_FILES := $(sort $(shell find app hpc moea optimizers policies slurm solv
 DEMO := demo-output/$(shell date +%Y%m%d-%H%M%S)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test quick lint install petsc slurm browser always
+.PHONY: demo test quick lint install petsc slurm browser flow always
 .NOTPARALLEL:
 
 demo: install
@@ -20,7 +20,7 @@ demo: install
 	@printf '\n== A report on both, to open in a browser\n'
 	$(BIN)/forebay report $(DEMO)/red-river.h5 $(DEMO)/channel.h5 -o $(DEMO)/report.html
 
-test: petsc slurm browser lint
+test: petsc slurm browser flow lint
 	scripts/loopback $(BIN)/pytest -n 2 --dist loadfile
 
 quick: lint
@@ -40,6 +40,9 @@ slurm:
 
 browser:
 	@scripts/install-system-packages --if-root chromium
+
+flow:
+	@scripts/install-system-packages --if-root libopm-simulators-bin
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Forebay needs Python 3.11 or later: make PYTHON=...")'

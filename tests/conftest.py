@@ -1,9 +1,9 @@
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
-from support import ROOT, write_small_case, write_small_river
+from skips import data_folders
+from support import write_small_case, write_small_river
 from threadpoolctl import threadpool_limits
 
 import forebay
@@ -43,9 +43,11 @@ def searched(case_file):
 
 
 @pytest.fixture(scope="session")
-def data():
+def data(pytestconfig):
+    """Gives a data set's folder by its name, or skips the test."""
+
     def folder(name):
-        path = Path(os.environ.get("FOREBAY_DATA", ROOT.parent / "shared" / "data")) / name
+        path = data_folders(pytestconfig)[0] / name
         if not path.is_dir():
             pytest.skip(f"the {name} data set is not in FOREBAY_DATA; docs/validation.md says where to get it")
         return path

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,10 +27,10 @@ from forebay.solvers._tracer import TracerSimulator
 ROOT = Path(__file__).parents[1]
 FOREBAY = [sys.executable, "-m", "forebay"]
 
-# CI must run everything; elsewhere a missing PETSc or MPI skips its tests.
-_OPTIONAL = not os.environ.get("CI")
-needs_petsc = pytest.mark.skipif(_OPTIONAL and petsc_problem() is not None, reason="needs PETSc: run `make petsc`")
-needs_mpi = pytest.mark.skipif(_OPTIONAL and find_mpiexec() is None, reason="needs mpiexec: run `make petsc`")
+# In CI these skips are failures: see skips.py.
+needs_petsc = pytest.mark.skipif(petsc_problem() is not None, reason="needs PETSc: run `make petsc`")
+needs_mpi = pytest.mark.skipif(find_mpiexec() is None, reason="needs mpiexec: run `make petsc`")
+needs_flow = pytest.mark.skipif(not shutil.which("flow"), reason="OPM Flow is not installed: run `make flow`")
 BACKENDS = ["scipy", pytest.param("petsc", marks=needs_petsc)]
 
 SMALL_CASE = """\

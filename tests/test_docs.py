@@ -39,13 +39,16 @@ def test_the_commands_run(page, tmp_path):
     shutil.copy(ROOT / "examples/opm-flow/LAYERS.DATA", tmp_path / "FIELD.DATA")
     for number, name in enumerate(("PERM_1", "PERM_2", "UNSEEN_1"), start=1):
         (tmp_path / f"{name}.INC").write_text(f"PERMX\n 192*{100 * number} 192*150 /\n")
-    local = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "OMPI_MCA_ess_singleton_isolated": "1"}
+    local = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    runnable = [line for line in commands(page) if '["flow"]' not in line or shutil.which("flow")]
     with slurm_cluster() if submits else nullcontext({"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"}) as cluster:
-        for line in (line for line in commands(page) if '["flow"]' not in line or shutil.which("flow")):
+        for line in runnable:
             budget = next((options for start, options in SHORTENED.items() if line.startswith(start)), "")
             command, environment = ["bash", "-c", f"{line} {budget}"], os.environ | local | cluster
             done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
             assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
+    if runnable != commands(page):
+        pytest.skip("OPM Flow is not installed: run `make flow`")
 
 
 def examples(page):
