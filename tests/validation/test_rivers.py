@@ -19,7 +19,7 @@ def test_the_published_susquehanna_policies_give_their_six_objectives(data):
     outcome = forebay.simulate(ROOT / "examples/susquehanna/case.toml", controls=table[:, :32])
     error = np.abs(objectives(outcome) - table[:, 32:]).max()
     print(f"\nSusquehanna: {len(table)} policies, largest error {error:.1e}")
-    assert len(table) == 2675 and error < 1e-9
+    assert len(table) == 2675 and error < 1e-12
 
 
 def test_the_published_lake_policies_that_never_tip_match(data):
@@ -28,7 +28,7 @@ def test_the_published_lake_policies_that_never_tip_match(data):
     ours = objectives(forebay.simulate(forebay.load_case("lake", {"model.samples": 1000}), controls=table[:, :6]))
     error = np.abs(ours * [-1, 1, -1, -1] - table[:, 6:]).max()
     print(f"\nLake: {len(table)} policies, largest error {error:.1e}")
-    assert len(table) == 22 and error < 0.003
+    assert len(table) == 22 and error < 0.002
 
 
 def test_the_runtime_export_has_the_lines_of_a_real_runtime_file(data, tmp_path):
@@ -42,17 +42,14 @@ def test_the_runtime_export_has_the_lines_of_a_real_runtime_file(data, tmp_path)
     assert outline(forebay.export(tmp_path / "run.h5", "runtime")) == outline(theirs)
 
 
-@pytest.mark.slow
-def test_the_nile_tables_run_as_a_case_file(data, tmp_path):
+@pytest.fixture
+def nile(data, tmp_path):
     (tmp_path / "data").symlink_to(data("nile"))
-    case = forebay.load_case(shutil.copy(ROOT / "examples/nile/case.toml", tmp_path), {"method.evaluations": 300})
-    assert forebay.run(case, tmp_path / "run.h5")["front_size"] > 5
-    # A policy that reacts to the small reservoirs' storage makes monthly steps chaotic; the oracle's cannot.
-    case = forebay.load_case(
-        case, {f"model.nodes.{name}.storage_scale_m3": [0, 1e14] for name in ("roseires", "sennar")}
-    )
-    parameters = np.random.default_rng(0).uniform(0.3, 1, 128)
+    return forebay.load_case(shutil.copy(ROOT / "examples/nile/case.toml", tmp_path))
 
+
+def with_tables_written_out(case):
+    """The case with values in place of its nodes' files, which the plain loop cannot read."""
     tables = case.model_dump()
     for node in tables["model"]["nodes"].values():
         for key, value in node.items():
@@ -60,10 +57,38 @@ def test_the_nile_tables_run_as_a_case_file(data, tmp_path):
                 values = np.loadtxt(value).T
                 assert values.ndim == 2 or np.array_equal(values, np.resize(values[:12], len(values)))
                 node[key] = (values if values.ndim == 2 else values[:12]).tolist()
-    flows = np.column_stack([np.loadtxt(case.model.flows.files[site]) for site in case.model.sites])
+    return forebay.load_case(tables)
+
+
+@pytest.mark.slow
+def test_the_nile_tables_run_as_a_case_file(nile, tmp_path):
+    case = forebay.load_case(nile, {"method.evaluations": 300})
+    assert forebay.run(case, tmp_path / "run.h5")["front_size"] > 5
+
+
+@pytest.mark.slow
+def test_the_nile_matches_the_plain_loop_as_far_as_its_chaos_allows(nile):
+    policies = np.random.default_rng(0).uniform(0.3, 1, (10, 128))
+    flows = np.column_stack([np.loadtxt(nile.model.flows.files[site]) for site in nile.model.sites])
     dates = np.datetime64("2025-01") + np.arange(240)
-    expected = river_oracle.simulate(forebay.load_case(tables).model, parameters, flows, dates, flows.sum(axis=1).max())
-    assert objectives(forebay.simulate(case, controls=parameters))[0] == pytest.approx(expected, rel=1e-8)
+    model = with_tables_written_out(nile).model
+    expected = [river_oracle.simulate(model, policy, flows, dates, flows.sum(axis=1).max()) for policy in policies]
+    found = objectives(forebay.simulate(nile, controls=policies))
+
+    def distance(others):
+        """Each policy's largest relative difference in an objective."""
+        return (np.abs(others - found) / np.maximum(found, 1e-300)).max(axis=1)
+
+    # Where a policy makes the small reservoirs oscillate, rounding errors grow. Nudging it shows by how much.
+    nudged = [forebay.simulate(nile, controls=policies * (1 + step * 1e-13)) for step in range(1, 9)]
+    sensitivity = np.max([distance(objectives(outcome)) for outcome in nudged], axis=0)
+    difference = distance(expected)
+    chaotic = sensitivity > 1e-9
+    print(f"\nNile: {np.sum(~chaotic)} stable policies within {difference[~chaotic].max():.1e}")
+    print(f"The others differ by {difference[chaotic]}, and a nudge moves them by {sensitivity[chaotic]}")
+    assert np.sum(~chaotic) == 6
+    assert difference[~chaotic].max() < 1e-12
+    assert np.all(difference[chaotic] < 2 * sensitivity[chaotic])
 
 
 def monthly_statistics(years):
@@ -94,14 +119,20 @@ def test_flows_generated_from_the_delaware_keep_its_statistics_within_sampling_e
 
     dates = np.array([row[:10] for row in rows], dtype="datetime64[D]")
     observed = monthly_statistics(monthly(dates, np.loadtxt(rows, delimiter=",", usecols=range(1, 8))))
+    claims = {
+        "mean": (84, "-0.5%"),
+        "variance": (84, "+2.7%"),
+        "lag-1 correlation": (83, "+0.03"),
+        "cross-site correlation": (252, "+0.01"),
+    }
     # Members are as long as the record, so their spread is the sampling error of its statistics.
     for name, synthetic in monthly_statistics(monthly(made["dates"], made["flows"])).items():
         low, middle, high = np.percentile(synthetic, [2.5, 50, 97.5], axis=0)
         inside = (low <= observed[name]) & (observed[name] <= high)
         bias = (
-            f"{np.mean(middle - observed[name]):+.3f}"
+            f"{np.mean(middle - observed[name]):+.2f}"
             if "corr" in name
             else f"{np.mean(middle / observed[name]) - 1:+.1%}"
         )
         print(f"\nDelaware {name}: {inside.sum()} of {inside.size} inside the 95% range; mean bias {bias}")
-        assert inside.mean() >= 0.9
+        assert (inside.sum(), bias) == claims[name]

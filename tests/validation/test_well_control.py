@@ -42,7 +42,7 @@ def test_every_recovery_and_observation_is_the_authors(data, name, backend, fide
             ]
             errors += list(np.subtract(row["outputs"]["observations"][0], observation))
     print(f"\n{name}, {backend}, fidelity {fidelity}: {len(errors)} values, largest error {np.abs(errors).max():.1e}")
-    assert len(rows) == 32 and np.abs(errors).max() < 1e-8
+    assert len(rows) == 32 and np.abs(errors).max() < {"channel": 2e-10, "kriged": 2e-11}[name]
 
     edges = [block_edges(cells, float(fidelity)).tolist() for cells in case.model.shape]
     assert edges == [reference["grids"][fidelity][f"{axis}_edges"] for axis in ("row", "col")]
@@ -59,7 +59,7 @@ def test_two_ranks_sharing_the_grid_agree_with_one(data, name, options, tmp_path
     two = recoveries(cli_json("simulate", name, "--scenarios", fields, *settings, ranks=2))
     difference = np.abs(two - recoveries(forebay.simulate(name, scenarios=fields))).max()
     print(f"\n{name}, {options or 'Cholesky'}: one rank and two differ by {difference:.1e}")
-    assert difference < 1e-9
+    assert difference <= (1e-10 if options else 0)
 
 
 @each_case
@@ -69,7 +69,7 @@ def test_the_generators_draw_the_authors_fields(data, name):
     ours = np.log(generate(forebay.load_case(name).model))
     misses = [np.abs(ours - field).max(axis=(1, 2)).min() for file in files for field in np.log(np.load(file))]
     print(f"\n{name}: the authors' 32 fields are among those generated, to {max(misses):.1e} in log permeability")
-    assert max(misses) < 1e-5
+    assert max(misses) <= {"channel": 0, "kriged": 3e-7}[name]
 
 
 @pytest.mark.slow
