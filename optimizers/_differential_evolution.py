@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from forebay.optimizers._bounds import snapped
 from forebay.optimizers._problem import Problem, best_index, costs_and_violation, require_one_objective
 from forebay.optimizers._random import latin_hypercube, pack_generator, unpack_generator
 
@@ -88,7 +89,7 @@ class DifferentialEvolution:
         mutants = self.best[0] + random.uniform(*self._mutation) * difference
         crossed = random.random(members.shape) < self._crossover
         crossed[own, random.integers(variables, size=size)] = True
-        trials = np.where(crossed, mutants, members)
+        trials = snapped(np.where(crossed, mutants, members), self._problem.lower, self._problem.upper)
         outside = (trials < self._problem.lower) | (trials > self._problem.upper)
         self._trials = np.where(
             outside, random.uniform(self._problem.lower, self._problem.upper, members.shape), trials

@@ -28,7 +28,9 @@ class ImplicitFiltering(SampledSearch):
         self, problem: Problem, evaluations: int, *, scales: int = 14, update: Literal["bfgs", "sr1"] = "bfgs"
     ) -> None:
         super().__init__(problem, evaluations, seed=0)
-        self._scales, self._update, self._steps = scales, update, self._search()
+        self._scales = scales
+        self._update = update
+        self._steps: Steps | None = None
         self._switches, self._zero = list(problem.switches), self._unit(np.zeros(self._variables))
         self._known: dict[bytes, int] = {}
         self._memory = {"scale": np.array(0.5)}
@@ -38,10 +40,17 @@ class ImplicitFiltering(SampledSearch):
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
         super().restore(state)
-        self._known, self._steps = {}, self._search()
+        self._known = {}
+        self._steps = None
+
+    def tell(self, results: np.ndarray) -> None:
+        super().tell(results)
+        if self.finished:
+            self._steps = None  # it refers back to this object, and that cycle would keep the problem's memory
 
     def _propose(self) -> np.ndarray:
         self._note_results()
+        self._steps = self._steps or self._search()
         return next(self._steps, self._points[:0])
 
     def _digest(self) -> None:

@@ -44,6 +44,8 @@ class Problem:
             raise ValueError("lower and upper must be lists of equal length")
         if not np.all(np.isfinite(lower) & np.isfinite(upper) & (lower <= upper)):
             raise ValueError("bounds must be finite, with no lower bound above its upper bound")
+        if np.any(upper / 2 - lower / 2 > np.finfo(float).max / 8):
+            raise ValueError("bounds are too far apart to compute with")
         if not self.objectives or not set(self.objectives.values()) <= {"min", "max"}:
             raise ValueError('objectives must give each name "min" or "max"')
         if not set(self.equalities) <= set(self.constraints):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from forebay.optimizers._bounds import from_unit_box
 from forebay.optimizers._designs import centroids, cloud_size, feasible_cloud, latinised_cvt
 from forebay.optimizers._problem import (
     Problem,
@@ -88,8 +89,7 @@ class SampledSearch(ABC):
         """Called when all the points last proposed have been told."""
 
     def _scaled(self, unit: np.ndarray) -> np.ndarray:
-        lower, upper = self._problem.lower, self._problem.upper
-        return np.minimum(lower + unit * (upper - lower), upper)
+        return from_unit_box(unit, self._problem.lower, self._problem.upper)
 
     def _unit(self, points: np.ndarray) -> np.ndarray:
         span = self._problem.upper - self._problem.lower

@@ -8,6 +8,7 @@ from math import sqrt
 
 import numpy as np
 
+from forebay.optimizers._bounds import from_unit_box
 from forebay.optimizers._designs import maximin_hypercube
 from forebay.optimizers._problem import (
     Problem,
@@ -146,8 +147,7 @@ class Swarm:
         return bool(np.all(self._measures.mean(axis=0) <= list(MEASURES.values())))
 
     def _scaled(self, unit: np.ndarray) -> np.ndarray:
-        lower, upper = self._problem.lower, self._problem.upper
-        return np.minimum(lower + unit * (upper - lower), upper)
+        return from_unit_box(unit, self._problem.lower, self._problem.upper)
 
     def _candidates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The points, the numbers of those to evaluate, and their results so far as they are known."""
