@@ -12,6 +12,7 @@ from forebay._errors import InputError
 from forebay._models.kinds import open_model, optimising_on
 from forebay._models.model import Model
 from forebay._studies.kinds import plan_study
+from forebay._warnings import recorded_warnings, warn, with_warnings
 from forebay.hpc._world import World
 from forebay.moea._projection import Timings, advise, master_seconds, project
 
@@ -32,19 +33,23 @@ def check(
 
     Given `ranks`, it advises on the MOEA's islands, timing a few evaluations unless `evaluation_seconds` is given.
     """
-    model = open_model(optimising_on(load_case(case), scenarios), World())
-    method = model.case.method
-    plan = {
-        "case": model.case._source,
-        "model": {"kind": model.case.model.kind, **model.describe(), **model.labels},
-        "method": {"kind": method.kind, **plan_study(model, resuming=False)},
-        "seed": model.case.run.seed,
-    }
-    if isinstance(method, MoeaMethod) and ranks is None:
-        plan["advice"] = "give --ranks N for a projection of how many islands keep them busy"
-    elif isinstance(method, MoeaMethod) and ranks is not None:
-        plan["projection"] = _projection(model, method, ranks, evaluation_seconds)
-    return plan
+    with recorded_warnings() as warnings:
+        model = open_model(optimising_on(load_case(case), scenarios), World())
+        method = model.case.method
+        plan = {
+            "case": model.case._source,
+            "model": {"kind": model.case.model.kind, **model.describe(), **model.labels},
+            "method": {"kind": method.kind, **plan_study(model, resuming=False)},
+            "seed": model.case.run.seed,
+        }
+        warn(model.warnings_before_search(quickly=True))
+        if isinstance(method, MoeaMethod) and ranks is not None:
+            plan["projection"] = _projection(model, method, ranks, evaluation_seconds)
+        elif ranks is not None or evaluation_seconds is not None:
+            warn(["No projection is made: it needs --ranks, and a case whose method is moea."])
+        if isinstance(method, MoeaMethod) and ranks is None:
+            plan["advice"] = "give --ranks N for a projection of how many islands keep them busy"
+    return with_warnings(plan, warnings)
 
 
 def _projection(model: Model, method: MoeaMethod, ranks: int, evaluation_seconds: float | None) -> dict[str, Any]:

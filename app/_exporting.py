@@ -11,11 +11,14 @@ import numpy as np
 from forebay._case.loading import Overrides
 from forebay._errors import InputError, suggest
 from forebay._exports import capture, planning, tables, waterflood
+from forebay._exports.options import refuse_idle_options, simulates
 from forebay._exports.runtime import runtime_text
 from forebay._exports.selection import Selection
 from forebay._files.arrays import ArraySource
 from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
 from forebay._studies.stored import StoredRun
+from forebay._studies.summary import run_warnings
+from forebay._warnings import recorded_warnings, warn
 from forebay.hpc._world import World
 
 _log = logging.getLogger("forebay")
@@ -65,17 +68,23 @@ def export(
         raise InputError(f"{path}: {what} is written as {' or '.join(['text', *binary])}")
     stored = StoredRun(Path(run_file), World(), overrides)
     if path is not None:
-        refuse_to_replace(path, [stored.path, *stored.case._files])
+        refuse_to_replace(
+            path, [stored.path, *stored.case._files, *([scenarios] if isinstance(scenarios, str | PathLike) else [])]
+        )
         refuse_to_overwrite(path, overwrite)
-    if note := stored.tree["labels"].get("note"):
-        _log.warning(note)
-
     selection = Selection(stored, scenarios, ids, seed)
-    if path is not None and ending in binary:
-        write_whole(path, _binary(selection, what, ending))
-        return None
-    table = _table_for(what, stored)
-    text = csv_text(*table(selection)) if table else _TEXTS[what](selection)
+    refuse_idle_options(what, selection)
+    with recorded_warnings():
+        if note := stored.tree["labels"].get("note"):
+            _log.info("%s", note)
+        warn(run_warnings(stored.tree))
+        if overrides and not simulates(what, selection):
+            _log.warning("Nothing is simulated to export the %s, so its values are as they were saved.", what)
+        if path is not None and ending in binary:
+            write_whole(path, _binary(selection, what, ending))
+            return None
+        table = _table_for(what, stored)
+        text = csv_text(*table(selection)) if table else _TEXTS[what](selection)
     if path is None:
         return text
     write_whole(path, text.encode())

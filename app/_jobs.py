@@ -6,12 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from forebay._errors import InputError
-from forebay._studies.stored import run_file_errors
+from forebay._studies.integrity import read_run
 from forebay._studies.study import OnProgress, Progress
 from forebay._studies.summary import REPORTED_GROUPS, summarise
+from forebay._warnings import warn, with_warnings
 from forebay.hpc._lease import ask_writer_to_stop, current_writer
-from forebay.hpc._runfile import read_run_file
 from forebay.slurm._queue import Entry, SlurmError, Submission, cancel_jobs, entries
 
 _log = logging.getLogger("forebay")
@@ -21,7 +20,12 @@ _LONGEST_POLL = 30
 
 def status(run_file: str | PathLike[str]) -> dict[str, Any]:
     """A run's state and best result as of its last save, with its job's place in the queue. It works during a run."""
-    path = Path(run_file)
+    report = _status(Path(run_file))
+    warn(report.get("warnings", ()))
+    return report
+
+
+def _status(path: Path) -> dict[str, Any]:
     if (submission := Submission.of(path)) is None:
         return saved_status(path)
     try:
@@ -39,14 +43,10 @@ def saved_status(path: Path, expected: bool = False) -> dict[str, Any]:
     written_before = current_writer(path) is not None
     if (written_before or expected) and not path.exists():
         return {"state": "running" if written_before else "stopped", "evaluations": 0, "best": None}
-    with run_file_errors():
-        tree = read_run_file(path, REPORTED_GROUPS)
-    try:
-        if tree["state"] == "running" and not written_before and current_writer(path) is None:
-            tree["state"] = "stopped"  # killed before it could say so
-        return summarise(tree)
-    except KeyError as error:
-        raise InputError(f"{path}: damaged: it has no {error.args[0]}") from None
+    tree = read_run(path, REPORTED_GROUPS)
+    if tree["state"] == "running" and not written_before and current_writer(path) is None:
+        tree["state"] = "stopped"  # killed before it could say so
+    return summarise(tree)
 
 
 def _job_status(path: Path, submission: Submission, queue: list[Entry] | None) -> dict[str, Any]:
@@ -80,15 +80,16 @@ def _array_status(path: Path, submission: Submission, queue: list[Entry] | None)
         own = Submission.of(seed_file) or submission
         in_array = own.job.partition("_")[0] == submission.job
         own_queue = queue and [entry for entry in queue if entry.job == own.job]
-        report = _job_status(seed_file, own, own_queue) if in_array else status(seed_file)
+        report = _job_status(seed_file, own, own_queue) if in_array else _status(seed_file)
         runs.append({"run_file": str(seed_file), **report})
     states = {run["state"] for run in runs} | {"running" for entry in queue or () if entry.active}
-    return {
+    report = {
         "state": next(state for state in ("running", "failed", "stopped", "finished") if state in states),
         "evaluations": sum(run["evaluations"] for run in runs),
         "best": None,
         "runs": runs,
     }
+    return with_warnings(report, (f"{run['run_file']}: {text}" for run in runs for text in run.get("warnings", ())))
 
 
 def _seed_files(path: Path, submission: Submission | None) -> list[Path]:
@@ -106,7 +107,7 @@ def wait_for_job(path: Path, progress: OnProgress | None) -> dict[str, Any]:
         try:
             if not (jobs := active_jobs(path)):
                 return status(path)
-            report, states = status(path), ", ".join(sorted({job.state.lower() for job in jobs}))
+            report, states = _status(path), ", ".join(sorted({job.state.lower() for job in jobs}))
             if progress:
                 progress(Progress(report.get("progress", 0.0), f"{states}, {report['evaluations']:,} evaluations"))
         except SlurmError as error:  # a busy controller often fails to answer

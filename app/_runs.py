@@ -15,11 +15,13 @@ from forebay._files.output import refuse_to_overwrite, refuse_to_replace
 from forebay._jobs import saved_status
 from forebay._models.kinds import open_model, optimising_on
 from forebay._models.model import Model
+from forebay._studies.integrity import restoring, run_file_errors
 from forebay._studies.kinds import open_study, plan_study, resumable
 from forebay._studies.loop import Loop
-from forebay._studies.stored import StoredRun, run_file_errors
+from forebay._studies.stored import StoredRun
 from forebay._studies.study import OnProgress
-from forebay._studies.summary import summarise
+from forebay._studies.summary import input_warnings, summarise
+from forebay._warnings import recorded_warnings, warn
 from forebay.hpc._journal import Journal, join_failures
 from forebay.hpc._runfile import RunFileWriter, Tree
 from forebay.hpc._signals import stop_requests
@@ -41,14 +43,15 @@ def run(
 
     def task(world: World) -> dict[str, Any]:
         start = time.monotonic()
-        with stop_requests() as stop, run_file_errors():
+        with stop_requests() as stop, run_file_errors(), recorded_warnings() as warnings:
             model = open_model(optimising_on(load_case(case), scenarios), world)
             refuse_to_replace(path, [model.case._source, *model.case._files])
             with RunFileWriter(path) as writer:
                 refuse_to_overwrite(path, overwrite, "go on with `forebay resume`, ")
                 model.describe()
                 plan_study(model, resuming=False)
-                return _work(model, {}, writer, start, stop, progress)
+                warn(model.warnings_before_search(quickly=False))
+                return _work(model, {}, writer, start, stop, progress, warnings)
 
     return World.detect().lead(task)
 
@@ -62,12 +65,14 @@ def resume(
     def task(world: World) -> dict[str, Any]:
         start = time.monotonic()
         if (before := saved_status(path))["state"] == "finished" and not overrides:
+            warn(before.get("warnings", ()))
             _log.warning("%s has finished; extend it with --set and a larger budget.", path)
             return before
-        with stop_requests() as stop, run_file_errors(), RunFileWriter(path) as writer:
+        with stop_requests() as stop, run_file_errors(), RunFileWriter(path) as writer, recorded_warnings() as warnings:
             stored = resumable(path, world, overrides)
             plan_study(stored.model, resuming=True)
-            after = _work(stored.model, stored.tree, writer, start - stored.tree["seconds"], stop, progress)
+            clock_start = start - stored.tree["seconds"]
+            after = _work(stored.model, stored.tree, writer, clock_start, stop, progress, warnings)
         if after["state"] == before["state"] == "finished" and after["evaluations"] == before["evaluations"]:
             converged = ", or the adaptive schedule has converged (--set method.tolerance=0 lets it go on)"
             _log.warning(
@@ -87,13 +92,15 @@ def merge(
     trees = [stored.tree for stored in runs]
     saved: Tree = {
         "evaluations": sum(tree["evaluations"] for tree in trees),
+        "warnings": trees[0].get("warnings", {}),
         "failures": join_failures([tree["failures"] for tree in trees if "failures" in tree]),
         **{name: {key: tree[name][key] for tree in trees for key in tree[name]} for name in ("archives", "checkpoint")},
     }
-    model = resumable(runs[0].path, World(), {"method.seeds": len(saved["archives"])}).model
-    with run_file_errors(), RunFileWriter(path) as writer:
+    clock_start = time.monotonic() - sum(tree["seconds"] for tree in trees)
+    with run_file_errors(), RunFileWriter(path) as writer, recorded_warnings() as warnings:
         refuse_to_overwrite(path, overwrite)
-        return _work(model, saved, writer, time.monotonic() - sum(tree["seconds"] for tree in trees), Event(), None)
+        model = resumable(runs[0].path, World(), {"method.seeds": len(saved["archives"])}).model
+        return _work(model, saved, writer, clock_start, Event(), None, warnings)
 
 
 def _seed_runs(paths: list[Path]) -> list[StoredRun]:
@@ -119,8 +126,19 @@ def _seed_runs(paths: list[Path]) -> list[StoredRun]:
 
 
 def _work(
-    model: Model, saved: Tree, writer: RunFileWriter, clock_start: float, stop: Event, progress: OnProgress | None
+    model: Model,
+    saved: Tree,
+    writer: RunFileWriter,
+    clock_start: float,
+    stop: Event,
+    progress: OnProgress | None,
+    warnings: list[str],
 ) -> dict[str, Any]:
-    journal = Journal(saved, model.case.run.max_failed_share)
-    loop = Loop(model, open_study(model, saved, journal), journal, writer, stop, clock_start)
-    return summarise(loop.drive(saved.get("saving_seconds", 0.0), progress or (lambda _: None)))
+    """Drives the study, and returns its status. The `warnings` logged until it starts are kept in the run file."""
+    with restoring(saved, "checkpoint"):
+        journal = Journal(saved, model.case.run.max_failed_share)
+        study = open_study(model, saved, journal)
+    loop = Loop(model, study, journal, writer, stop, clock_start, input_warnings(saved) + warnings)
+    report = summarise(loop.drive(saved.get("saving_seconds", 0.0), progress or (lambda _: None)))
+    warn(report.get("warnings", ()))
+    return report

@@ -118,6 +118,11 @@ class HeadSolver:
         )
         return heads, self._linearised(heads)
 
+    @property
+    def heads_at_rest(self) -> np.ndarray:
+        """The heads without wells."""
+        return self._at_rest[0]
+
     def solve(self, cells: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Heads with wells in these cells; a rate is negative for extraction.
 

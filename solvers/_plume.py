@@ -8,9 +8,11 @@ import scipy
 
 from forebay.solvers._aquifer import Aquifer
 from forebay.solvers._compiled import compiled
+from forebay.solvers._solver_errors import ConvergenceError
 
 _LEAST_WET_SHARE = 0.1  # of a cell that stores solute; less would only shorten the time step
 _MOST_CELLS_CROSSED = 100_000
+_MOST_TIME_STEPS, _MOST_CELL_UPDATES = 2e6, 5e10  # some minutes' work
 
 
 class Paths(NamedTuple):
@@ -56,7 +58,10 @@ def spread_plume(
     onward, back = np.maximum(flux, 0) + mixing, np.maximum(-flux, 0) + mixing
     storage, cells = porosity * grid.cell_volume * np.maximum(wet, _LEAST_WET_SHARE), np.arange(grid.cell_count)
     losses = np.bincount(a, onward, len(cells)) + np.bincount(b, back, len(cells)) + np.maximum(leaving, 0)
-    steps = ceil(2 * seconds * (losses / storage).max()) or 1
+    needed = 2 * seconds * (losses / storage).max()
+    if not needed <= min(_MOST_TIME_STEPS, _MOST_CELL_UPDATES / len(cells)):
+        raise ConvergenceError(f"the water moves so far that the plume would take {needed:.2g} time steps")
+    steps = ceil(needed) or 1
     rows, columns = np.concatenate([b, a, cells]), np.concatenate([a, b, cells])
     rates = scipy.sparse.coo_array(
         (np.concatenate([onward, back, -losses]) / storage[rows] * seconds / steps, (rows, columns))

@@ -39,13 +39,15 @@ def diagnose(
             cause = f"{wanted.partition(' after validation')[0].partition(', unable')[0]}, not {given!r:.60}"
 
     key = ".".join(names)
+    return f"{place_of(key, source, text, overridden)}: {key}{''.join(f'[{entry}]' for entry in entries)}: {cause}"
+
+
+def place_of(key: str, source: str, text: str, overridden: Collection[str]) -> str:
+    """Where a key was given: in an override, or on its line of the file, or on that of the list that holds it."""
     if any(f"{name}.".startswith(f"{key}.") or key.startswith(f"{name}.") for name in overridden):
-        place = f"{source}, as overridden"
-    elif line := _line_of(key, text):
-        place = f"{source}, line {line}"
-    else:
-        place = source
-    return f"{place}: {key}{''.join(f'[{entry}]' for entry in entries)}: {cause}"
+        return f"{source}, as overridden"
+    line = _line_of(key, text)
+    return f"{source}, line {line}" if line else source
 
 
 def _is_wrong_form(error: Any) -> bool:
@@ -86,6 +88,6 @@ def _line_of(key: str, text: str) -> int | None:
             table = f"{header[1]}."
             if header[1] == key:
                 return number
-        elif (assignment := re.match(r"\s*([\w.-]+)\s*=", line)) and table + assignment[1] == key:
+        elif (assignment := re.match(r"\s*([\w.-]+)\s*=", line)) and f"{key}.".startswith(f"{table}{assignment[1]}."):
             return number
     return None

@@ -4,7 +4,7 @@ import copy
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date
 from os import PathLike, fspath
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from forebay._case.builtin import builtin_texts
-from forebay._case.diagnosis import diagnose
+from forebay._case.diagnosis import diagnose, place_of
 from forebay._case.schema import Case
 from forebay._case.table import Overriding, Paths
 from forebay._errors import InputError, suggest
@@ -89,7 +89,9 @@ def stored_case(stored: str, run_file: Path, overrides: Overrides) -> Case:
     try:
         tables = json.loads(stored)
     except ValueError:
-        raise InputError(f"{run_file}: the case in it is damaged") from None
+        tables = None
+    if not isinstance(tables, dict):
+        raise InputError(f"{run_file}: the case in it is damaged")
     return _validate(tables, overrides, str(run_file), "")
 
 
@@ -109,8 +111,23 @@ def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: s
         case = Case.model_validate(tables, context=paths)
     except ValidationError as error:
         raise InputError(diagnose(error, source, text, overrides, Case)) from None
+    for key in _truths_taken_as_numbers(tables, case, ""):
+        raise InputError(f"{place_of(key, source, text, overrides)}: {key}: must be a number, not true or false")
     case._source, case._files = source, tuple(paths.named)
     return case
+
+
+def _truths_taken_as_numbers(given: Any, validated: Any, key: str) -> Iterator[str]:
+    """The keys at which validation has read true as 1, or false as 0."""
+    if isinstance(given, bool) and type(validated) in (int, float):
+        yield key
+    elif isinstance(given, dict):
+        parts = validated if isinstance(validated, dict) else getattr(validated, "__dict__", {})
+        for name, item in given.items():
+            yield from _truths_taken_as_numbers(item, parts.get(name), f"{key}.{name}" if key else name)
+    elif isinstance(given, list | tuple) and isinstance(validated, tuple):
+        for item, counterpart in zip(given, validated, strict=False):
+            yield from _truths_taken_as_numbers(item, counterpart, key)
 
 
 def _plain(value: Any) -> Any:

@@ -12,18 +12,7 @@ if TYPE_CHECKING:
     from forebay._studies.study import Progress
 
 _SECONDS_BETWEEN_LINES = 5
-_MOST_CONSTRAINTS_SHOWN = 4
-_SHOWN_OUTPUTS = {
-    "equal_openings_recovery": "equal openings",
-    "bound": "bound",
-    "base_npv": "base npv",
-    "oil_m3": "oil, m3",
-    "water_m3": "water, m3",
-    "injected_m3": "injected, m3",
-    "wells_built": "wells",
-    "particles_escaped": "particles escaped",
-    "mass_captured": "mass captured",
-}
+_KEYS_NAMED_BY_USER = ("ranges", "violations", "episodes_by_node", "gauge_r_squared_held_out")
 
 
 def columns(rows: Iterable[Sequence[str]]) -> str:
@@ -41,36 +30,53 @@ def _outline_rows(values: dict[str, Any], indent: str, named_by_user: bool = Fal
         label = indent + (key if named_by_user else key.replace("_", " "))
         if isinstance(value, dict):
             yield label, ""
-            yield from _outline_rows(
-                value, indent + "  ", key in ("ranges", "episodes_by_node", "gauge_r_squared_held_out")
-            )
+            yield from _outline_rows(value, indent + "  ", key in _KEYS_NAMED_BY_USER)
         else:
-            yield label, _text(value)
+            yield label, as_text(value)
 
 
-def _text(value: Any) -> str:
+def as_text(value: Any) -> str:
+    """A value, with a number rounded to what a person takes in."""
     if isinstance(value, list):
-        return ", ".join(map(_text, value))
+        return ", ".join(map(as_text, value))
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}"
     return str(value)
 
 
+def plan(checked: dict[str, Any]) -> str:
+    """The answer of `check`. Its warnings have already gone to standard error."""
+    text = outline({key: value for key, value in checked.items() if key != "warnings"})
+    count = len(checked.get("warnings", ()))
+    verdict = f"The case is valid, but see its {count} warning(s)." if count else "The case is valid."
+    return f"{text}\n{verdict}"
+
+
 def status(report: dict[str, Any], path: Path) -> str:
+    """The status of a run, or of each run of a job array."""
     if "runs" in report:
         rows = [(run["run_file"], _state(run), f"{run['evaluations']:,}", _best(run)) for run in report["runs"]]
         return columns([("run file", "state", "evaluations", "best"), *rows])
-    best = report["best"]["objectives"] if report["best"] else {}
-    shown = {"run file": str(path), "state": _state(report), **{f"best {name}": best[name] for name in best}}
+    shown = {"run file": str(path), "state": _state(report)}
+    for name, value in (report["best"]["objectives"] if report["best"] else {}).items():
+        shown[f"best {name}"] = as_text(value) + _infeasible_mark(report)
+    if "over" in report:
+        shown["over scenarios"] = ", ".join(f"{name}: {statistic}" for name, statistic in report["over"].items())
     if "progress" in report and report["state"] != "finished":
         shown["progress"] = f"{report['progress']:.0%}"
-    hidden = ("state", "progress", "best", "note")
+    hidden = ("state", "progress", "best", "note", "over", "warnings")
     text = outline(shown | {key: value for key, value in report.items() if key not in hidden})
     if "note" in report:
         text += f"\n{report['note']}"
+    if report.get("feasible") is False:
+        text += "\nNo feasible solution was found; the values above are those of an infeasible one."
     if report["state"] in ("stopped", "failed") and "method" in report:
         text += f"\nGo on with: forebay {'submit' if 'job' in report else 'resume'} {shlex.quote(str(path))}"
     return text
+
+
+def _infeasible_mark(report: dict[str, Any]) -> str:
+    return " (infeasible)" if report.get("feasible") is False else ""
 
 
 def _state(report: dict[str, Any]) -> str:
@@ -79,54 +85,12 @@ def _state(report: dict[str, Any]) -> str:
 
 def _best(report: dict[str, Any]) -> str:
     objectives = report["best"]["objectives"] if report["best"] else {}
-    return ", ".join(f"{name} {_text(value)}" for name, value in objectives.items())
+    return ", ".join(f"{name} {as_text(value)}" for name, value in objectives.items()) + _infeasible_mark(report)
 
 
 def submission(job: dict[str, Any], path: Path) -> str:
     files = outline({"script": job["script"], "log": job["log"]})
     return f"Submitted job {job['job']}\n{files}\nFollow it with: forebay status {shlex.quote(str(path))}"
-
-
-def results(outcome: dict[str, Any]) -> str:
-    rows, summary = outcome["results"], outcome.get("summary", {})
-    if "degradation" in summary:
-        text = _degradation(outcome)
-    else:
-        cells = [_cells(row) for row in rows]
-        text = columns([list(cells[0]), *([_text(value) for value in row.values()] for row in cells)])
-    if "bound" in summary:
-        text += f"\nMean benefit {_text(summary['benefit'])}, {summary['gap']:.1%} below the bound of perfect foresight"
-    elif "base_npv" in summary:
-        gain = "" if summary["gain"] is None else f": a gain of {summary['gain']:.1%}"
-        text += f"\nNPV {_text(summary['npv'])} against {_text(summary['base_npv'])} under the deck's schedule{gain}"
-    elif "gain" in summary:
-        text += (
-            f"\nMean recovery {summary['recovery']:.4f} against {summary['equal_openings_recovery']:.4f} "
-            f"with equal openings: a gain of {summary['gain']:.1%}"
-        )
-    return f"{text}\n{outcome['note']}" if "note" in outcome else text
-
-
-def _cells(row: dict[str, Any]) -> dict[str, Any]:
-    outputs, limits = row["outputs"], row["constraints"] if len(row["constraints"]) <= _MOST_CONSTRAINTS_SHOWN else {}
-    cells = {"schedule": row["schedule"], "scenario": row["scenario"], **row["objectives"], **limits}
-    cells |= {title: outputs[key] for key, title in _SHOWN_OUTPUTS.items() if key in outputs}
-    return cells | ({"feasible": row["feasible"]} if row["constraints"] else {})
-
-
-def _degradation(outcome: dict[str, Any]) -> str:
-    summary, policies = outcome["summary"], len(outcome["policies"])
-    table = [
-        [
-            name,
-            _text(summary["optimised"][name]),
-            _text(summary["evaluated"][name]),
-            "" if worse is None else f"{worse:+.1%}",
-        ]
-        for name, worse in summary["degradation"].items()
-    ]
-    heading = f"Means over {policies} solutions, on {len(outcome['results']) // policies} scenario(s); --json has each."
-    return f"{heading}\n{columns([['objective', 'as optimised', 'evaluated', 'worse by'], *table])}"
 
 
 def findings(found: dict[str, dict[str, Any]]) -> str:

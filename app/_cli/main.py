@@ -23,7 +23,9 @@ from forebay._cli.options import (
     SetOption,
     overrides,
 )
+from forebay._cli.results import results_text
 from forebay._cli.session import Session
+from forebay._warnings import recorded_warnings, with_warnings
 
 _app = typer.Typer(
     help="Finds operating policies for reservoirs under uncertainty.",
@@ -74,7 +76,7 @@ def check(
     with Session(json) as session:
         loaded = forebay.load_case(case, overrides(settings, seed))
         plan = forebay.check(loaded, scenarios=scenarios, ranks=ranks, evaluation_seconds=evaluation_seconds)
-        session.answer(plan, f"{display.outline(plan)}\nThe case is valid.")
+        session.answer(plan, display.plan(plan))
 
 
 @_app.command()
@@ -93,7 +95,11 @@ def simulate(
     with Session(json, ranks) as session:
         loaded = forebay.load_case(case, overrides(settings, seed))
         outcome = forebay.simulate(loaded, controls=controls, scenarios=scenarios)
-        session.answer(outcome, display.results(outcome))
+        if seed is not None:
+            idle = "--seed has no effect on simulate: it seeds a search, and scenarios have seeds of their own."
+            session.warn(idle)
+            outcome = with_warnings(outcome, [*outcome.get("warnings", ()), idle])
+        session.answer(outcome, results_text(outcome))
 
 
 @_app.command()
@@ -147,7 +153,7 @@ def evaluate(
     """Apply a run's result to its unseen scenarios, or to others."""
     with Session(json, ranks) as session:
         outcome = forebay.evaluate(run_file, overrides(settings), scenarios=scenarios, ids=ids)
-        session.answer(outcome, display.results(outcome))
+        session.answer(outcome, results_text(outcome))
 
 
 @_app.command()
@@ -165,14 +171,14 @@ def export(
     json: JsonOption = False,
 ) -> None:
     """Write part of a run: CSV on standard output unless -o is given."""
-    with Session(json) as session:
+    with Session(json) as session, recorded_warnings() as warnings:
         text = forebay.export(
             run_file, what, output, overrides(settings), scenarios=scenarios, ids=ids, seed=seed, overwrite=overwrite
         )
         if text is None:
-            session.answer({"output": str(output)}, f"Wrote {output}")
+            session.answer(with_warnings({"output": str(output)}, warnings), f"Wrote {output}")
         else:
-            session.answer({"text": text}, text.removesuffix("\n"))
+            session.answer(with_warnings({"text": text}, warnings), text.removesuffix("\n"))
 
 
 @_app.command()

@@ -16,7 +16,8 @@ DONE, FAILED, BAD_INPUT = 0, 1, 2
 
 class _ToStandardError(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(self.format(record), file=sys.stderr)  # looked up each time: the progress bar swaps it
+        prefix = "warning: " if record.levelno == logging.WARNING else ""
+        print(prefix + self.format(record), file=sys.stderr)  # looked up each time: the progress bar swaps it
 
 
 class Session:
@@ -41,6 +42,11 @@ class Session:
         log.addHandler(_ToStandardError())
         log.setLevel(logging.INFO)
         return self
+
+    def warn(self, text: str) -> None:
+        """Warns once, however many ranks there are."""
+        if self._leader:
+            logging.getLogger("forebay").warning("%s", text)
 
     def answer(self, value: dict[str, Any], text: str, done: bool = True) -> None:
         self._status = DONE if done else FAILED

@@ -1,13 +1,17 @@
 """A capture design: its wells, its heads, and the paths of the plume under it."""
 
+import logging
+
 import numpy as np
 
 from forebay._errors import InputError
 from forebay._exports.selection import Selection
 from forebay._exports.tables import Table
 from forebay._models.capture import Capture
-from forebay._models.capture_plume import Plume
+from forebay._models.capture_plume import NoPlume, Plume
 from forebay.solvers._aquifer import HeadSolver
+
+_log = logging.getLogger("forebay")
 
 
 def wells(selection: Selection) -> Table:
@@ -23,13 +27,27 @@ def solved(selection: Selection, what: str) -> tuple[Capture, HeadSolver, np.nda
     model, points = selection.model(Capture, what), selection.front()["variables"]
     if len(points) != 1:
         raise InputError(f"{selection.run.path}: choose one of its {len(points)} designs with --id")
-    solver, (design,) = model.solver(model.given_or_training(selection.scenarios)[0]), model.designs(points)
+    fields = model.given_or_training(selection.scenarios)
+    if len(fields) > 1:
+        _log.info("The %s are those of the first of %d realisations.", what, len(fields))
+    solver = model.solver(fields[0])
+    (design,) = model.designs(points)
     return model, solver, design, model.assess(solver, design).heads
+
+
+def plume_if_any(model: Capture, solver: HeadSolver) -> Plume | None:
+    """Heads are worth showing even where the plume cannot be worked out."""
+    try:
+        return model.plume(solver)
+    except NoPlume as error:
+        _log.warning("%s. Its capture is not checked.", error)
+        return None
 
 
 def heads(selection: Selection) -> Table:
     model, solver, _, found = solved(selection, "heads")
-    cells, plume = np.argwhere(model.site.grid.active), model.plume(solver)
+    cells = np.argwhere(model.site.grid.active)
+    plume = plume_if_any(model, solver)
     columns = {"head_m": found, "saturation": solver.aquifer.saturation(found)}
     columns |= {"concentration": plume.concentration} if plume else {}
     values = np.column_stack([model.site.places(cells[:, 1:] + 0.5), *columns.values()]).tolist()

@@ -10,6 +10,7 @@ from forebay._errors import InputError
 from forebay._exports.selection import Selection
 from forebay._files.output import as_text
 from forebay._models.river import RiverBasin
+from forebay._models.statistics import search_label
 from forebay._models.well_control import WellControl
 from forebay.moea._indicators import Hypervolume, attainment_surfaces
 from forebay.moea._record import Record
@@ -26,7 +27,13 @@ def _side_by_side(*blocks: np.ndarray) -> Iterator[list[Any]]:
 
 
 def history(selection: Selection) -> Table:
+    """A row for each iteration or snapshot: of the chosen seed, or of them all."""
     columns = selection.run.tree["history"]
+    if selection.seed is not None and "seed" in columns:
+        selection.archives()  # refuses a seed that the run lacks
+        columns = {name: values[columns["seed"] == selection.seed] for name, values in columns.items()}
+    if "best" in columns and search_label(selection.run.case, "cost") != "cost":
+        columns = {**columns, "penalised": np.ones(len(columns["best"]), dtype=int)}
     return ["iteration", *columns], ([number, *row] for number, row in enumerate(_side_by_side(*columns.values()), 1))
 
 
@@ -54,7 +61,12 @@ def controls(selection: Selection) -> Table:
     values = selection.controls()
     if values.ndim == 2:
         return ["id", *selection.run.names["variables"]], _side_by_side(selection.ids, values)
-    rows = ((*index, *values[index].tolist()) for index in np.ndindex(values.shape[:2]))
+    labels = range(len(values)) if "policy" in selection.run.results() else selection.ids.tolist()
+    rows = (
+        (label, step, *openings)
+        for label, schedule in zip(labels, values.tolist(), strict=True)
+        for step, openings in enumerate(schedule)
+    )
     return ["schedule", "step", *selection.model(WellControl, "wells").flood.model.well_names], rows
 
 
@@ -93,7 +105,7 @@ def hypervolume_scale(selections: Sequence[Selection]) -> tuple[Hypervolume, flo
     fronts = [selection.run.results()["front"] for selection in selections]
     costs = np.concatenate([one["objectives"][one["feasible"]] for one in fronts]) * selections[0].layout.signs
     if not len(costs):
-        raise InputError(f"{selections[0].run.path}: no solution is feasible yet, so there is no hypervolume")
+        raise InputError(f"{selections[0].run.path}: no solution is feasible, so there is no hypervolume")
     measure = Hypervolume(costs)
     return measure, measure(costs)
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from forebay._exports.capture import particle_paths, solved
+from forebay._exports.capture import particle_paths, plume_if_any, solved
 from forebay._exports.selection import Selection
 from forebay._figures.style import legend, panels
 
@@ -16,7 +16,8 @@ _MOST_PATHS = 200
 
 def site(selection: Selection) -> Figure:
     model, solver, design, heads = solved(replace(selection, wanted_ids=selection.ids[:1].tolist()), "heads")
-    grid, plume = model.site.grid, model.plume(solver)
+    grid = model.site.grid
+    plume = plume_if_any(model, solver)
     corners = np.indices((grid.shape[1] + 1, grid.shape[2] + 1)).reshape(2, -1).T
     x, y = model.site.places(corners).T.reshape(2, grid.shape[1] + 1, -1)
     figure, axes = panels(2 if plume else 1, width=10 if plume else 6, height=4.3)
@@ -54,5 +55,7 @@ def site(selection: Selection) -> Figure:
     for well_x, well_y, rate in design:
         box = {"facecolor": "w", "alpha": 0.8, "linewidth": 0}
         axes[0].annotate(f"{rate:.3g} m³/s", (well_x, well_y), (8, -16), textcoords="offset points", bbox=box)
+    if not selection.front()["feasible"][0]:
+        figure.suptitle("This design is infeasible")
     legend(figure, list(marks.values()), list(marks))
     return figure

@@ -27,7 +27,7 @@ _CAPTIONS = {
     "sweep": "Fields, and their sweep at the end",
     "saturation": "Saturation over time, on the first field",
     "openings": "Well openings over time",
-    "recovery": "Recovery on each field",
+    "recovery": f"Recovery on each field ({well_control.MOST_FIELDS} at most)",
     "operation": f"Storages and releases early in the first scenario ({river.MOST_RESERVOIRS} reservoirs at most)",
     "policy-maps": f"Releases asked for, with the other reservoirs half full ({river.MOST_OUTLETS} outlets at most)",
     "schedule": "Optimised well rates",

@@ -11,6 +11,7 @@ from forebay._errors import InputError
 from forebay._exports import tables
 from forebay._exports.selection import Selection
 from forebay._figures.style import legend, objective_label, panels
+from forebay._studies.summary import least_violations
 from forebay.moea._operators import NAMES
 
 
@@ -29,7 +30,9 @@ def front(selections: Sequence[Selection]) -> Figure:
         panel.locator_params(axis="x", nbins=4)
     if len(selections) > 1:
         legend(figure, points, [str(one.run.path) for one in selections])
-    figure.suptitle(textwrap.fill(run.tree["labels"].get("note", ""), 14 * int(figure.get_figwidth())), fontsize=8)
+    notes = [f"No solution of {one.run.path} is feasible." for one in selections if least_violations(one.run.tree)]
+    notes.append(run.tree["labels"].get("note", ""))
+    figure.suptitle(textwrap.fill(" ".join(notes), 14 * int(figure.get_figwidth())), fontsize=8)
     return figure
 
 

@@ -9,6 +9,9 @@ from matplotlib.figure import Figure
 from forebay._exports import tables
 from forebay._exports.selection import Selection
 from forebay._figures.style import legend, objective_label, panels
+from forebay._models.statistics import search_label
+from forebay._studies.stored import StoredRun
+from forebay._studies.summary import least_violations
 from forebay.moea._record import Record
 
 _SURROGATE_ERRORS = {"rmse_left_out": "leaving out one point at a time", "rmse_unseen": "on the next batch, unseen"}
@@ -27,7 +30,8 @@ def _curves(selection: Selection) -> list[tuple[np.ndarray, np.ndarray]]:
     if "episodes" in history:
         return [(history["episodes"], history["training_recovery"])]
     best = history["best" if "best" in history else "benefit"]
-    return [(history["evaluations"], np.where(history.get("feasible", 1), best, np.nan))]
+    feasible = history.get("feasible", 0 if least_violations(selection.run.tree) else 1)
+    return [(history["evaluations"], np.where(feasible == 1, best, np.nan))]
 
 
 def best_so_far(selections: Sequence[Selection]) -> Figure:
@@ -37,10 +41,19 @@ def best_so_far(selections: Sequence[Selection]) -> Figure:
         lines = [panel.plot(*curve, ".-", markersize=3, color=f"C{number}")[0] for curve in _curves(selection)]
         handles.append(lines[0] if lines else panel.plot([], [])[0])
     (name,) = json.loads(run.results()["best"]["objectives"])
-    panel.set(xlabel=_counted(selections), ylabel=objective_label(run, name))
+    label = " or ".join(dict.fromkeys(_history_label(selection.run, name) for selection in selections))
+    panel.set(xlabel=_counted(selections), ylabel=label)
+    if all(least_violations(selection.run.tree) for selection in selections):
+        panel.set_title("No feasible solution was found")
     if len(selections) > 1:
         legend(figure, handles, [f"{one.run.path} ({one.run.case.method.kind})" for one in selections])
     return figure
+
+
+def _history_label(run: StoredRun, name: str) -> str:
+    """A planner's history is a mean over the training years, whatever the objective's own statistic."""
+    shown = f"mean {name}" if "tables" in run.results() else search_label(run.case, name)
+    return shown + objective_label(run, name).removeprefix(name)
 
 
 def _counted(selections: Sequence[Selection]) -> str:

@@ -12,7 +12,7 @@ from forebay._models.flood import Flood
 from forebay._models.well_control import WellControl
 from forebay.solvers._well_simulator import Controller, following
 
-_FIELDS_SHOWN, _STEPS_SHOWN, _MOST_FIELDS = 4, 5, 100
+_FIELDS_SHOWN, _STEPS_SHOWN, MOST_FIELDS = 4, 5, 100
 
 
 def _applied(selection: Selection, most: int) -> tuple[Flood, np.ndarray, list[Controller], str]:
@@ -28,7 +28,7 @@ def _applied(selection: Selection, most: int) -> tuple[Flood, np.ndarray, list[C
 
 
 def recovery(selection: Selection) -> Figure:
-    (flood, fields, controllers, kind), (figure, (panel,)) = _applied(selection, _MOST_FIELDS), panels(1)
+    (flood, fields, controllers, kind), (figure, (panel,)) = _applied(selection, MOST_FIELDS), panels(1)
     equal = following(flood.reservoir.equal_openings())
     outcomes = [flood.apply([equal, own], field[None]) for field, own in zip(fields, controllers, strict=True)]
     before, after = np.transpose([[one.total_recovery[0] for one in pair] for pair in outcomes])
@@ -51,7 +51,7 @@ def saturation(selection: Selection) -> Figure:
         image = _draw(panel, flood, outcome.saturation[0, step], title, Normalize(0, 1), "Blues")
         panel.set(xlabel="x, m", ylabel="y, m")
         panel.label_outer()
-    figure.colorbar(image, ax=axes, label="Water saturation")
+    figure.colorbar(image, ax=axes, label="Water saturation" + (", mean of layers" if len(model.shape) == 3 else ""))
     return figure
 
 

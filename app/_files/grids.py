@@ -1,5 +1,6 @@
 """Reads values on a grid: permeability fields, porosity, active cells."""
 
+import logging
 from collections.abc import Callable
 from math import prod
 
@@ -9,6 +10,8 @@ from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
 from forebay._files.tables import NumberTable
 
+_log = logging.getLogger("forebay")
+_USUAL_MILLIDARCY = (1e-6, 1e7)  # from shale to gravel
 # Beyond these a value is a marker for missing data.
 _LEAST_MILLIDARCY, _MOST_MILLIDARCY = 1e-30, 1e15
 _DIMENSIONS = {"permeability": "permeability", "conductivity": "speed", "recharge": "speed"}
@@ -21,9 +24,7 @@ def read_boxes(
     name, content = read_array(source, quantity)
     axes = ("field", *("layer", "row", "col")[-len(shape) :])
     if isinstance(content, NumberTable):
-        values, dimension = content.values, _DIMENSIONS.get(quantity)
-        if dimension and len(content.titles) == 1:
-            values = values * (content.unit_size(0, dimension) or 1.0)
+        values = _converted(content, _DIMENSIONS.get(quantity))
         if values.shape[1] not in (1, shape[-1], prod(shape)) or values.size % prod(shape):
             raise InputError(
                 f"{name}: has {len(values)} rows of {values.shape[1]} values, but a field is "
@@ -49,33 +50,58 @@ def read_boxes(
     return boxes
 
 
+def read_box(
+    source: str, shape: tuple[int, ...], quantity: str, rule: str, is_valid: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """As `read_boxes`, for a file that must hold just one."""
+    boxes = read_boxes(source, shape, quantity, rule, is_valid)
+    if len(boxes) != 1:
+        raise InputError(f"{source}: holds {len(boxes)} grids of values where one is needed")
+    return boxes[0]
+
+
+def _converted(table: NumberTable, dimension: str | None) -> np.ndarray:
+    """The values, with each column converted from the unit in its title."""
+    if not table.titles:
+        return table.values
+    if dimension is None:
+        return table.values * [0.01 if "%" in title or "percent" in title.lower() else 1.0 for title in table.titles]
+    return table.values * [table.unit_size(column, dimension) or 1.0 for column in range(len(table.titles))]
+
+
 def read_permeability(source: ArraySource, active: np.ndarray) -> np.ndarray:
     """Fields in mD. Inactive cells may hold anything."""
-    return read_boxes(
+    fields = read_boxes(
         source,
         active.shape,
         "permeability",
         f"positive and finite ({_LEAST_MILLIDARCY:g} to {_MOST_MILLIDARCY:g} mD)",
         lambda values: ((values >= _LEAST_MILLIDARCY) & (values <= _MOST_MILLIDARCY)) | ~active,
     )
+    low, high = _USUAL_MILLIDARCY
+    medians = np.median(fields[:, active], axis=1)
+    if odd := [median for median in medians if not low <= median <= high]:
+        name = "the permeability array" if isinstance(source, np.ndarray) else source
+        _log.warning(
+            "%s: a median permeability of %.3g mD is that of no reservoir rock, and looks like another unit, such as "
+            "m2. Convert it to mD, or give its unit in the header of its column.",
+            name,
+            odd[0],
+        )
+    return fields
 
 
 def read_porosity(source: str, active: np.ndarray) -> np.ndarray:
-    boxes = read_boxes(
-        source, active.shape, "porosity", "from 0 to 1", lambda values: ((values >= 0) & (values <= 1)) | ~active
+    """A fraction for each cell. Inactive cells may hold anything."""
+    rule = "from 0 to 1; percentages need % in their column's header"
+    porosity = read_box(
+        source, active.shape, "porosity", rule, lambda values: ((values >= 0) & (values <= 1)) | ~active
     )
-    porosity = _only_box(source, boxes)
     if not porosity[active].any():
         raise InputError(f"{source}: porosity is 0 in every active cell")
     return porosity
 
 
 def read_active(source: str, shape: tuple[int, ...]) -> np.ndarray:
-    boxes = read_boxes(source, shape, "the active flag", "0 or 1", lambda values: np.isin(values, (0, 1)))
-    return _only_box(source, boxes).astype(bool)
-
-
-def _only_box(source: str, boxes: np.ndarray) -> np.ndarray:
-    if len(boxes) != 1:
-        raise InputError(f"{source}: holds {len(boxes)} grids of values where one is needed")
-    return boxes[0]
+    """Whether each cell is active."""
+    return read_box(source, shape, "the active flag", "0 or 1", lambda values: np.isin(values, (0, 1))).astype(bool)

@@ -44,7 +44,8 @@ def _from_lines(path: Path, text: str, names: list[str]) -> list[float] | None:
     """The last line for each name counts, since a simulator may print one at every step."""
     found = {}
     for name in names:
-        pattern = rf"^[ \t]*{re.escape(name)}(?:[ \t]*[=:,;][ \t]*|[ \t]+)([-+.\d*]\S*|nan|inf\S*)"
+        spelling = f"(?-i:{re.escape(name)})" if _differs_only_by_case(name, names) else re.escape(name)
+        pattern = rf"^[ \t]*{spelling}(?:[ \t]*[=:,;][ \t]*|[ \t]+)([-+.\d*]\S*|nan|inf\S*)"
         if values := re.findall(pattern, text, re.IGNORECASE | re.MULTILINE):
             try:
                 found[name] = float(re.sub("(?<=[\\d.])[dD]", "e", values[-1].rstrip(",;")))  # Fortran's exponent
@@ -55,12 +56,17 @@ def _from_lines(path: Path, text: str, names: list[str]) -> list[float] | None:
     return list(found.values()) or None
 
 
+def _differs_only_by_case(name: str, names: list[str]) -> bool:
+    return any(other != name and other.lower() == name.lower() for other in names)
+
+
 def _from_table(path: Path, names: list[str]) -> list[float]:
     table = read_table(path)
     if table.titles:
         if missing := [name for name in names if plain_name(name) not in table.header]:
             raise InputError(f"{path}: has no column {missing[0]}")
-        return [table.values[-1, table.header.index(plain_name(name))] for name in names]
+        exact = {title: column for column, title in enumerate(table.titles)}
+        return [table.values[-1, exact.get(name, table.header.index(plain_name(name)))] for name in names]
     if table.values.size != len(names):
         raise InputError(f"{path}: has {table.values.size} values, not one for each of {', '.join(names)}")
     return table.values.ravel().tolist()

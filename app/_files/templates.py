@@ -42,6 +42,13 @@ class Template:
             newline_sequence="\r\n" if "\r\n" in self._text else "\n",
         ).from_string(self._text)
 
+    @property
+    def names(self) -> set[str]:
+        """Those that it asks for."""
+        from jinja2.meta import find_undeclared_variables
+
+        return find_undeclared_variables(self._compiled.environment.parse(self._text))
+
     def fill(self, variables: dict[str, float]) -> bytes:
         """Each variable is there by name, in `variables`, and by number in `x`."""
         try:

@@ -1,9 +1,9 @@
 """Hydraulic capture as a model: the cost of a well field that contains a plume."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,40 +15,30 @@ from forebay._files.arrays import ArraySource
 from forebay._files.designs import read_designs
 from forebay._models.backend import pressure_settings
 from forebay._models.capture_design import Assessor, installation_costs
+from forebay._models.capture_evaluation import Evaluation
+from forebay._models.capture_findings import Findings
 from forebay._models.capture_formulation import Formulation
-from forebay._models.capture_plume import Plume, source_columns
+from forebay._models.capture_inputs import conductivity_warnings, design_warnings, site_warnings
+from forebay._models.capture_plume import NoPlume, Plume, source_columns
+from forebay._models.capture_results import result_row
 from forebay._models.capture_site import Site
 from forebay._models.model import Model, Parts
+from forebay._warnings import warn
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers._problem import Problem, Structure
 from forebay.solvers._aquifer import HeadSolver
 from forebay.solvers._linear import PressureSettings
+from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 
+_log = logging.getLogger("forebay")
 _USUAL_REALISATIONS = 4
+_MOST_CELLS_TRIED_QUICKLY = 50_000
 
 
-@dataclass(frozen=True)
-class _Evaluation:
-    """Over realisations, cost is the mean, and the margin and each constraint the worst."""
-
-    formulation: Formulation
-    assess: Assessor
-    solvers: list[HeadSolver]
-    with_margin: bool
-
-    def by_realisation(self, tasks: np.ndarray) -> np.ndarray:
-        rows = []
-        for point, number in zip(self.formulation.canonical(tasks[:, :-1]), tasks[:, -1].astype(int), strict=True):
-            found = self.assess(self.solvers[number], self.formulation.design(point))
-            cost = self.formulation.installation_cost(point[None])[0] + found.operating_cost
-            rows.append([cost, found.differences.min(), *found.constraints.values()])
-        return np.array(rows)
-
-    def combine(self, points: np.ndarray, results: np.ndarray) -> np.ndarray:
-        cost, margin, worst = results[..., 0].mean(axis=1), results[..., 1].min(axis=1), results[..., 2:].max(axis=1)
-        limits = len(self.assess.limit_names)
-        return np.column_stack([cost, margin, worst[:, :limits]] if self.with_margin else [cost, worst])
+class _Simulated(NamedTuple):
+    rows: list[dict[str, Any]]
+    warnings: list[str]
 
 
 class Capture(Model):
@@ -61,7 +51,8 @@ class Capture(Model):
     def __init__(self, case: Case, world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
         assert isinstance(case.model, CaptureModel)
-        self.table, self._for_front = case.model, isinstance(case.method, FrontMethod)
+        self.table = case.model
+        self._for_front = isinstance(case.method, FrontMethod)
         self.site = Site(case, self.table, stored)
         self.assess = Assessor(case, self.table, self.site)
         usual = "switches" if self._for_front or case.method.kind == "surrogate-bb" else "threshold"
@@ -70,6 +61,9 @@ class Capture(Model):
         if np.any(self._observed < 0):
             raise case._error("model.observations", f"place {self._observed.argmin()} is in no active cell")
         self._source = source_columns(case, self.table.plume, self.site) if self.table.plume else None
+        if self._source is not None and not stored and not self.site.grid.active[:, self._source].any():
+            raise case._error("model.plume", "its source lies wholly in inactive cells")
+        warn(site_warnings(self.table, self.site))
 
     @property
     def variable_names(self) -> list[str]:
@@ -85,13 +79,13 @@ class Capture(Model):
 
     @cached_property
     def parts(self) -> Parts:
-        return self._parts(self._training)
+        return self._parts(self._training_solvers)
 
     @property
     def labels(self) -> Tree:
         notes = [self.table.note, "The conductivities are generated." * bool(self._generated)]
         if self.formulation.kind == "penalty":
-            notes.append("The search's cost is the penalised one; `evaluate` gives the true cost.")
+            notes.append("The search and its history use a penalised cost; its result has the true cost.")
         note = " ".join(filter(None, notes))
         return {"pressure_backend": self._settings.backend} | ({"note": note} if note else {})
 
@@ -110,22 +104,62 @@ class Capture(Model):
             **super().describe(),
         }
 
+    def true_objectives(self, points: np.ndarray, objectives: np.ndarray) -> np.ndarray:
+        """A penalty search pays only a share of each well, so the rest is added."""
+        if self.formulation.kind != "penalty":
+            return objectives
+        whole = [installation_costs(self.table, design[:, 2]).sum() for design in self.designs(points)]
+        paid = self.formulation.installation_cost(self.formulation.canonical(points))
+        return np.column_stack([objectives[:, 0] - paid + whole, objectives[:, 1:]])
+
+    def warnings_before_search(self, quickly: bool) -> list[str]:
+        """On the heads without wells, in the first few realisations."""
+        if quickly and self.site.grid.cell_count > _MOST_CELLS_TRIED_QUICKLY:
+            _log.info("The grid is large, so its heads are left for `simulate` or `run` to check.")
+            return []
+        findings = Findings(self.site)
+        for solver in self._training_solvers[:_USUAL_REALISATIONS]:
+            findings.at_rest.note(solver.aquifer, self._heads_at_rest(solver))
+        return findings.warnings([])
+
+    def warnings_on_result(self, results: Tree) -> list[str]:
+        """On the best design; for a front, on the one with the widest margin."""
+        front = results["front"]
+        chosen = int(front["objectives"][:, -1].argmax())
+        designs = self.designs(front["variables"][[chosen]])
+        warnings = self._simulated(designs, [chosen], self._training_solvers[:_USUAL_REALISATIONS]).warnings
+        margin = front["objectives"][chosen, -1]
+        if self._for_front and margin < self.table.containment.least_difference_m:
+            warnings.append(
+                f"No design of the front is feasible for containment: the widest margin is {margin:.3g} m, which is "
+                "below model.containment.least_difference_m."
+            )
+        return warnings
+
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
-        name, designs = (
-            ("model.wells.start", [np.array(self.table.wells.start)]) if controls is None else read_designs(controls)
-        )
-        designs = [design[np.abs(design[:, 2]) >= self.table.wells.threshold_m3s] for design in designs]
+        wells = self.table.wells
+        name, given = ("model.wells.start", [np.array(wells.start)]) if controls is None else read_designs(controls)
+        designs = [design[np.abs(design[:, 2]) >= wells.threshold_m3s] for design in given]
         for design in designs:
-            if np.any(lost := self.site.cells(design[:, :2], self.table.wells.layer) < 0):
-                x, y, _ = design[lost][0]
-                raise InputError(f"{name}: the well at x = {x:g}, y = {y:g} is in no active cell")
-        return {"results": list(self._rows(designs, range(len(designs)), self.given_or_training(scenarios)))}
+            lost = design[self.site.cells(design[:, :2], wells.layer) < 0]
+            if len(lost):
+                x, y, _ = lost[0]
+                cause = "is in no active cell: it is off the grid, or its cell is inactive"
+                raise InputError(f"{name}: the well at x = {x:g}, y = {y:g} {cause}")
+        warn(design_warnings(name, np.vstack(given), wells, self.site))
+        rows, warnings = self._simulated(
+            designs, range(len(designs)), map(self.solver, self.given_or_training(scenarios))
+        )
+        warn(warnings)
+        return {"results": rows}
 
     def evaluate(self, results: Tree, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
-        designs, fields = self.designs(results["front"]["variables"][ids]), self.given_or_training(scenarios)
-        if scenarios is None and self._generated:
-            fields = self._generate(unseen=True)
-        rows = list(self._rows(designs, ids.tolist(), fields))
+        designs = self.designs(results["front"]["variables"][ids])
+        fields = (
+            self._generate(unseen=True) if scenarios is None and self._generated else self.given_or_training(scenarios)
+        )
+        rows, warnings = self._simulated(designs, ids.tolist(), map(self.solver, fields))
+        warn(warnings)
         for row in rows:
             row["controls"] = designs[ids.tolist().index(row["schedule"])].tolist()
         return {"results": rows}
@@ -134,7 +168,12 @@ class Capture(Model):
         return [self.formulation.design(point) for point in self.formulation.canonical(points)]
 
     def given_or_training(self, scenarios: ArraySource | None) -> np.ndarray:
-        return self._training if scenarios is None else self.site.read_conductivity(scenarios)
+        if scenarios is None:
+            return self._training
+        fields = self.site.read_conductivity(scenarios)
+        name = "the scenarios" if isinstance(scenarios, np.ndarray) else str(scenarios)
+        warn(conductivity_warnings(name, fields, self.site.grid.active))
+        return fields
 
     def solver(self, conductivity: np.ndarray) -> HeadSolver:
         return HeadSolver(self.site.aquifer(conductivity), self._settings, self.table.head_tolerance_m)
@@ -154,10 +193,14 @@ class Capture(Model):
 
     @cached_property
     def _given(self) -> np.ndarray:
-        stored = self._stored
-        return (
-            stored["given_conductivity"] if stored else self.site.read_conductivity(self.table.aquifer.conductivity_m_s)
-        )
+        source = self.table.aquifer.conductivity_m_s
+        fields = self._stored["given_conductivity"] if self._stored else self.site.read_conductivity(source)
+        name = source if isinstance(source, str) else "model.aquifer.conductivity_m_s"
+        warn(conductivity_warnings(name, fields, self.site.grid.active))
+        if 0 < self._generated < len(fields):
+            used = f"only {self._generated} of its {len(fields)} fields are used"
+            warn([f"{name}: {used}; see model.uncertainty.realisations."])
+        return fields
 
     @cached_property
     def _training(self) -> np.ndarray:
@@ -165,20 +208,24 @@ class Capture(Model):
             return self._stored.get("conductivity", self._given)
         return self._generate(unseen=False) if self._generated else self._given
 
+    @cached_property
+    def _training_solvers(self) -> list[HeadSolver]:
+        return [self.solver(field) for field in self._training]
+
     def _generate(self, unseen: bool) -> np.ndarray:
         assert self.table.uncertainty is not None
         first_seed = (2000 * self.table.uncertainty.seed + 1000 * unseen) % 2**31
         return self.site.uncertain(self._given, self.table.uncertainty, self._generated, first_seed)
 
-    def _parts(self, fields: np.ndarray) -> Parts:
-        evaluation = _Evaluation(self.formulation, self.assess, list(map(self.solver, fields)), self._for_front)
+    def _parts(self, solvers: list[HeadSolver]) -> Parts:
+        evaluation = Evaluation(self.formulation, self.assess, solvers, self._for_front)
         names = ["cost", "margin_m", *self.assess.limit_names, *self.assess.pair_names]
-        return Parts(len(fields), evaluation.by_realisation, names, evaluation.combine)
+        return Parts(len(solvers), evaluation.by_realisation, names, evaluation.combine)
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
-        form, parts = (
-            self.formulation,
-            self.parts if scenarios is None else self._parts(self.given_or_training(scenarios)),
+        form = self.formulation
+        parts = (
+            self.parts if scenarios is None else self._parts(list(map(self.solver, self.given_or_training(scenarios))))
         )
         return Problem(
             form.lower,
@@ -191,41 +238,36 @@ class Capture(Model):
             _structure=Structure(form.canonical, form.identity, form.installation_cost, form.features),
         )
 
-    def _rows(self, designs: list[np.ndarray], ids: Sequence[int], fields: np.ndarray) -> Iterator[dict[str, Any]]:
-        rows, wells = list[dict[str, Any]](), self.table.wells
-        for scenario, field in enumerate(fields):
-            plume = self.plume(solver := self.solver(field))
-            for number, design in zip(ids, designs, strict=True):
-                found, installation = (
-                    self.assess(solver, design),
-                    float(installation_costs(self.table, design[:, 2]).sum()),
-                )
-                low, high = np.array([wells.x_m, wells.y_m, wells.rate_m3s]).T
-                beyond = np.maximum(low - design, design - high)
-                limits = {
-                    "rate": beyond[:, 2].max(initial=-np.ptp(wells.rate_m3s)),
-                    "place": beyond[:, :2].max(initial=-1),
-                }
-                constraints = found.constraints | {name: float(value) for name, value in limits.items()}
-                outputs = {
-                    "wells_built": len(design),
-                    "installation_cost": installation,
-                    "operating_cost": found.operating_cost,
-                    "well_heads_m": found.well_heads.tolist(),
-                    "head_differences_m": found.differences.tolist(),
-                    "observed_heads_m": found.heads[self._observed].tolist(),
-                }
-                cells = self.site.cells(design[:, :2], wells.layer)
-                outputs |= plume.containment(found.heads, cells[cells >= 0], design[cells >= 0, 2]) if plume else {}
-                margin = {"margin_m": float(found.differences.min())} if self._for_front else {}
-                rows.append(
-                    {
-                        "schedule": number,
-                        "scenario": scenario,
-                        "objectives": {"cost": installation + found.operating_cost, **margin},
-                        "constraints": constraints,
-                        "feasible": all(value <= 0 for value in constraints.values()),
-                        "outputs": outputs,
-                    }
-                )
-        return iter(sorted(rows, key=lambda row: list(ids).index(row["schedule"])))
+    def _heads_at_rest(self, solver: HeadSolver) -> np.ndarray:
+        """If there are none, then no design can be simulated, and the fault is in the case."""
+        try:
+            return solver.heads_at_rest
+        except SolverOptionError as error:
+            raise self.case._error("model.pressure.petsc_options", str(error)) from None
+        except ConvergenceError as error:
+            advice = "check that the conductivity and the recharge are in m/s, and not in m/d or mm/yr"
+            raise self.case._error("model.aquifer", f"even without wells, {error}; {advice}") from None
+
+    def _simulated(self, designs: list[np.ndarray], ids: Sequence[int], solvers: Iterable[HeadSolver]) -> _Simulated:
+        """Each design on each realisation, in that order."""
+        findings = Findings(self.site)
+        by_design: list[list[dict[str, Any]]] = [[] for _ in designs]
+        for scenario, solver in enumerate(solvers):
+            findings.at_rest.note(solver.aquifer, self._heads_at_rest(solver))
+            try:
+                plume = self.plume(solver)
+            except NoPlume as error:
+                plume = None
+                findings.others.append(f"{error}. Its capture is not checked.")
+            for number, design, rows in zip(ids, designs, by_design, strict=True):
+                found = self.assess(solver, design)
+                findings.with_wells.note(solver.aquifer, found.heads)
+                findings.note_extraction(design, self.table.wells.total_extraction_m3s)
+                row = result_row(self.table, design, found, self._for_front)
+                row["outputs"]["observed_heads_m"] = found.heads[self._observed].tolist()
+                if plume:
+                    cells = self.site.cells(design[:, :2], self.table.wells.layer)
+                    row["outputs"] |= plume.containment(found.heads, cells[cells >= 0], design[cells >= 0, 2])
+                rows.append({"schedule": number, "scenario": scenario, **row})
+        rows = [row for own in by_design for row in own]
+        return _Simulated(rows, findings.warnings(rows))

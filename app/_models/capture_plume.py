@@ -4,9 +4,11 @@ import numpy as np
 
 from forebay._case.capture import PlumeTable
 from forebay._case.schema import Case
+from forebay._errors import InputError
 from forebay._models.capture_site import Site
-from forebay.solvers._aquifer import HeadSolver
+from forebay.solvers._aquifer import Aquifer, HeadSolver
 from forebay.solvers._plume import Paths, spread_plume, track_particles
+from forebay.solvers._solver_errors import ConvergenceError
 from forebay.solvers._units import DAY
 
 
@@ -20,27 +22,47 @@ def source_columns(case: Case, table: PlumeTable, site: Site) -> np.ndarray:
     return touched
 
 
+def _source_cells(aquifer: Aquifer, heads: np.ndarray, columns: np.ndarray, depth: float) -> np.ndarray:
+    """By cell: whether it is in these columns, and within `depth` of the water table or of a confined aquifer's top."""
+    grid = aquifer.grid
+    wet = aquifer.bottom < heads
+    tops = aquifer.bottom + grid.spacing[0]
+    ceiling = np.fmax.reduce(grid.to_box(np.where(wet, tops, np.nan)))  # of each column's highest wet cell
+    level = np.minimum(heads, np.broadcast_to(ceiling, grid.shape)[grid.active])
+    return np.broadcast_to(columns, grid.shape)[grid.active] & wet & (tops > level - depth)
+
+
+class NoPlume(InputError):
+    """The plume cannot be worked out. The message names the key and the cause."""
+
+
 class Plume:
-    """It has spread before any well starts, from the cells within its depth of the water table."""
+    """A plume that has spread before any well starts, from the cells within its depth of the water's top."""
 
     def __init__(self, table: PlumeTable, columns: np.ndarray, solver: HeadSolver) -> None:
-        self._solver, aquifer = solver, solver.aquifer
-        grid, heads = aquifer.grid, solver.solve(np.empty(0, dtype=int), np.empty(0))
-        level = np.minimum(heads, aquifer.top)
-        near_surface = (aquifer.bottom < level) & (aquifer.bottom + grid.spacing[0] > level - table.depth_m)
-        source = np.broadcast_to(columns, grid.shape)[grid.active] & near_surface
-        self.concentration = spread_plume(
-            aquifer, heads, source, table.porosity, table.dispersivity_m, table.days * DAY
-        )
+        self._solver = solver
+        aquifer = solver.aquifer
+        heads = solver.heads_at_rest
+        source = _source_cells(aquifer, heads, columns, table.depth_m)
+        if not source.any():
+            raise NoPlume("model.plume: its source lies wholly in inactive or dry cells")
+        try:
+            self.concentration = spread_plume(
+                aquifer, heads, source, table.porosity, table.dispersivity_m, table.days * DAY
+            )
+        except ConvergenceError as error:
+            raise NoPlume(f"model.plume: {error}; check its days and porosity, and the conductivity") from None
         self.cells = np.flatnonzero(self.concentration >= table.edge)
         self._mass = (self.concentration * aquifer.saturation(heads))[self.cells]
 
     def paths(self, heads: np.ndarray, well_cells: np.ndarray, rates: np.ndarray) -> tuple[Paths, np.ndarray]:
         """Of a particle from each of its cells, and whether each ends in an extraction well."""
         paths = track_particles(self._solver.aquifer, heads, self._solver.source(well_cells, rates), self.cells)
-        return paths, np.isin(paths.last_cell, well_cells[rates < 0])
+        drawing = (rates < 0) & np.isnan(self._solver.aquifer.fixed_head[well_cells])
+        return paths, np.isin(paths.last_cell, well_cells[drawing])
 
     def containment(self, heads: np.ndarray, well_cells: np.ndarray, rates: np.ndarray) -> dict[str, float]:
+        """How many particles there are, how many escape, and the share of the mass that does not."""
         captured = self.paths(heads, well_cells, rates)[1]
         return {
             "particles": len(captured),

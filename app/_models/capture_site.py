@@ -4,14 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from forebay._case.capture import CaptureModel, Uncertainty
+from forebay._case.capture import CaptureModel, FixedHead, Uncertainty
 from forebay._case.schema import Case
 from forebay._files.arrays import ArraySource
-from forebay._files.grids import read_active, read_boxes
+from forebay._files.grids import read_active, read_box, read_boxes
 from forebay.hpc._runfile import Tree
 from forebay.solvers._aquifer import Aquifer
 from forebay.solvers._fields import gaussian_fields
 from forebay.solvers._grid import Grid
+
+
+def block_of(fixed: FixedHead) -> tuple[slice, ...]:
+    """The cells of a fixed head, as an index into [layer, row, col]."""
+    ranges = fixed.layers, fixed.rows, fixed.cols
+    return tuple(slice(None) if ends is None else slice(ends[0], ends[1] + 1) for ends in ranges)
 
 
 class Site:
@@ -23,13 +29,18 @@ class Site:
             active, self.recharge = stored["active"], stored["recharge"]
         else:
             active = read_active(given.active, given.shape) if given.active else np.ones(given.shape, dtype=bool)
-            self.recharge = self._read_recharge()
+            self.recharge = self._read_recharge(active.max(axis=0))
         self.grid, self.top = Grid(active, given.size_m), given.top_m
         self._corner = np.array(given.north_west_m or (0.0, given.size_m[1]))
         self._step = np.array(given.map_cell_m or self.grid.spacing[:0:-1]) * [1, -1]
-        self._fixed_head = self._fixed_heads()[active]
-        if not np.all(np.bincount(self.grid.regions, np.isfinite(self._fixed_head))) or not active.any():
-            raise case._error("model.aquifer.fixed_heads", "every connected part of the aquifer needs one")
+        self.fixed_head = self._fixed_heads()[active]  # by cell; NaN where the head is free
+        if not active.any():
+            raise case._error("model.aquifer.active", f"{given.active} makes every cell inactive")
+        if not np.isfinite(self.fixed_head).any():
+            raise case._error("model.aquifer.fixed_heads", "all lie in inactive cells, and the aquifer needs one")
+        if not np.all(np.bincount(self.grid.regions, np.isfinite(self.fixed_head))):
+            cause = "every connected part of the aquifer needs one, and inactive cells cut a part off from them all"
+            raise case._error("model.aquifer.fixed_heads", cause)
 
     def columns(self, places: np.ndarray) -> np.ndarray:
         """[place, (row, col)], which may be off the grid."""
@@ -52,7 +63,7 @@ class Site:
         recharge = (highest * self.recharge * grid.cell_volume / grid.spacing[0])[grid.active]
         by_axis = np.outer([given.vertical_share, 1, 1], conductivity[grid.active])
         drying = len(grid.active) if given.drying_layers is None else given.drying_layers
-        return Aquifer(grid, self.top, by_axis, drying, recharge, self._fixed_head)
+        return Aquifer(grid, self.top, by_axis, drying, recharge, self.fixed_head)
 
     def read_conductivity(self, source: ArraySource | float) -> np.ndarray:
         """[realisation, layer, row, col]."""
@@ -62,7 +73,8 @@ class Site:
         def is_valid(values: np.ndarray) -> np.ndarray:
             return ((values > 0) & (values <= 10)) | ~self.grid.active
 
-        return read_boxes(source, self.grid.shape, "conductivity", "above 0, and in m/s", is_valid)
+        rule = "above 0 and at most 10 m/s; a conductivity in m/d or ft/d needs that unit in its column's header"
+        return read_boxes(source, self.grid.shape, "conductivity", rule, is_valid)
 
     def uncertain(self, conductivity: np.ndarray, table: Uncertainty, count: int, first_seed: int) -> np.ndarray:
         """Lognormal fields whose medians are the given ones, taken in turn."""
@@ -71,18 +83,22 @@ class Site:
         logs = gaussian_fields(axes, table.log_variance, (down, across, across), range(first_seed, first_seed + count))
         return np.exp(logs) * conductivity[np.arange(count) % len(conductivity)]
 
-    def _read_recharge(self) -> np.ndarray:
+    def _read_recharge(self, active_columns: np.ndarray) -> np.ndarray:
         given, shape = self._table.recharge_m_s, self._table.shape[1:]
         if not isinstance(given, str):
             return np.full(shape, given)
-        return read_boxes(given, shape, "recharge", "0 or more, and in m/s", lambda v: (v >= 0) & (v < 1))[0]
+
+        def is_valid(values: np.ndarray) -> np.ndarray:
+            return ((values >= 0) & (values < 1)) | ~active_columns
+
+        rule = "from 0 to below 1 m/s; a recharge in mm/yr or m/d needs that unit in its column's header"
+        return np.where(active_columns, read_box(given, shape, "recharge", rule, is_valid), 0.0)
 
     def _fixed_heads(self) -> np.ndarray:
         """Two values run from the first cell to the last, along the longer side."""
         heads = np.full(self.grid.shape, np.nan)
         for fixed in self._table.fixed_heads:
-            ranges = fixed.layers or (0, len(heads) - 1), fixed.rows, fixed.cols
-            block = heads[tuple(slice(first, last + 1) for first, last in ranges)]
+            block = heads[block_of(fixed)]
             start, end = np.broadcast_to(fixed.head_m, 2).tolist()
             along = np.linspace(start, end, max(block.shape[1:]))
             block[:] = along[:, None] if block.shape[1] > block.shape[2] else along

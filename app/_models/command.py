@@ -79,13 +79,23 @@ class ExternalCommand(Model):
             raise no_scenarios(self.case)
         self._check_files()
         templates = {name: Template(Path(source)) for name, source in table.templates.items()}
-        for template in templates.values():
-            template.fill(dict(zip(names, np.mean([table.lower, table.upper], axis=0).tolist(), strict=True)))
+        self._try_templates(list(templates.values()))
         self._fingerprint = hashlib.sha256(b"".join(one.path.read_bytes() for one in templates.values())).hexdigest()
         if self._stored and self._stored["code_sha256"] != self._fingerprint:
             _log.warning("The templates are not those that this run last used.")
         simulation = _Simulation(table, names, templates)
         return own_problem(self.case, table, table.lower, table.upper, simulation)
+
+    def _try_templates(self, templates: list[Template]) -> None:
+        """Fills each in, and warns of a variable that none of them mentions."""
+        table = self._table
+        middle = [low / 2 + high / 2 for low, high in zip(table.lower, table.upper, strict=True)]
+        for template in templates:
+            template.fill(dict(zip(self.variable_names, middle, strict=True)))
+        mentioned = {name for template in templates for name in template.names}
+        unused = [name for name in self.variable_names if name not in mentioned]
+        if templates and unused and not mentioned & {"x", "variables"}:
+            _log.warning("No template uses %s, so only %s passes that to the command.", ", ".join(unused), _VARIABLES)
 
     def _check_files(self) -> None:
         table = self._table
@@ -99,6 +109,8 @@ class ExternalCommand(Model):
             if source.name in taken:
                 raise self.case._error("model.files", f"two files in each folder would be named {source.name}")
             taken.add(source.name)
+        if LOG in table.templates and not self._stored:
+            raise self.case._error("model.templates", f"{LOG} would be overwritten by the command's output")
         places = {source: Path(source).parent / table.results for source in table.files}
         copied = any(place.is_relative_to(source) and place.exists() for source, place in places.items())
         if copied or table.results in {*table.templates, _VARIABLES}:

@@ -10,6 +10,8 @@ from forebay._case.well_control import WellControlModel
 from forebay._errors import InputError
 from forebay._files.grids import read_active, read_porosity
 from forebay._models.backend import pressure_settings
+from forebay._models.flood_inputs import reservoir_warnings
+from forebay._warnings import warn
 from forebay.hpc._hosted import Hosted
 from forebay.hpc._machine import usable_memory
 from forebay.hpc._world import World
@@ -49,6 +51,7 @@ class Flood:
             anisotropy=model.anisotropy or (1.0,) * len(model.shape),
         )
         self._check_wells()
+        warn(reservoir_warnings(model, self.reservoir))
 
     @classmethod
     def from_files(cls, case: Case, world: World) -> "Flood":

@@ -3,7 +3,9 @@ from pkgutil import resolve_name
 
 from forebay._case.loading import load_case
 from forebay._case.schema import Case
+from forebay._case.unused import unused_model_keys
 from forebay._models.model import Model, no_scenarios
+from forebay._warnings import warn
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 
@@ -32,6 +34,7 @@ def model_class(case: Case) -> type[Model]:
 
 
 def open_model(case: Case, world: World, stored: Tree | None = None) -> Model:
+    warn(unused_model_keys(case))
     return model_class(case)(case, world, stored)
 
 

@@ -1,3 +1,4 @@
+import logging
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +12,9 @@ from forebay.hpc._runfile import Tree
 from forebay.optimizers import Problem
 from forebay.solvers._lake import PARAMETER_BOUNDS, natural_inflows, simulate_lake
 
+_log = logging.getLogger("forebay")
+_MOST_INFLOW = 0.55  # the tipping point
+
 
 def _evaluate(inflows: np.ndarray, least_reliability: float, points: np.ndarray) -> np.ndarray:
     objectives = simulate_lake(np.ascontiguousarray(points), inflows)
@@ -22,6 +26,13 @@ def _read_inflows(source: ArraySource) -> np.ndarray:
     inflows = content.values if isinstance(content, NumberTable) else content
     if inflows.ndim != 2 or inflows.shape[1] < 2 or not np.all(np.isfinite(inflows) & (inflows >= 0)):
         raise InputError(f"{name}: must hold phosphorus inflows of zero or more, as [sample, year]")
+    if inflows.max() > _MOST_INFLOW:
+        _log.warning(
+            "%s: an inflow of %g would tip the lake in one year. Inflows are dimensionless, usually near 0.03; "
+            "check their unit, and that no row or column holds years or sample numbers.",
+            name,
+            inflows.max(),
+        )
     return inflows
 
 
@@ -68,6 +79,8 @@ class Lake(Model):
         )
 
     def _apply(self, points: np.ndarray, scenarios: ArraySource | None) -> tuple[np.ndarray, np.ndarray]:
+        if scenarios is None and self._table.inflows:
+            _log.warning("The run is evaluated on generated inflows, not on any like model.inflows; see --scenarios.")
         if scenarios is None:
             scenarios = natural_inflows(self._table.evaluation_samples, [self._table.seed, 1])
         return super()._apply(points, scenarios)

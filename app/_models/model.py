@@ -1,5 +1,6 @@
 """What commands and studies need from any model."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from forebay.hpc._guard import Guard
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers._problem import Problem, objective_signs
+
+_log = logging.getLogger("forebay")
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,18 @@ class Model(ABC):
     def compile(self) -> None:  # noqa: B027
         """Fills Numba's cache, so that the ranks of a job need not each compile the same kernels."""
 
+    def warnings_before_search(self, quickly: bool) -> list[str]:
+        """What a trial simulation shows to be implausible. `quickly` skips a trial that would keep a user waiting."""
+        return []
+
+    def warnings_on_result(self, results: Tree) -> list[str]:
+        """What is wrong with a finished search's result, beyond the constraints that the search saw."""
+        return []
+
+    def true_objectives(self, points: np.ndarray, objectives: np.ndarray) -> np.ndarray:
+        """The objectives [point, objective] as a user means them, where the search is given a stand-in."""
+        return objectives
+
     def describe(self) -> Tree:
         problem = self.problem
         return {
@@ -99,6 +114,8 @@ class Model(ABC):
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
         problem = self._problem_on(scenarios)
         middle = (problem.lower + problem.upper)[None] / 2
+        if controls is None:
+            _log.info("No controls are given, so each variable is at the middle of its bounds.")
         points = middle if controls is None else self.read_points(controls)
         return {"results": list(self.rows(evaluate_once(self.world, problem.evaluate, points)[:, None], points))}
 
@@ -124,6 +141,8 @@ class Model(ABC):
             "evaluated": _named(names, new),
             "degradation": _named(names, worse_by),
         }
+        if by_scenario.shape[1] > 1:
+            summary["scenario_mean"] = _named(names, by_scenario[..., : len(names)].mean(axis=(0, 1)))
         return {"summary": summary, "policies": policies, "results": rows}
 
     def read_points(self, controls: ArraySource) -> np.ndarray:

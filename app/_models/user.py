@@ -120,6 +120,12 @@ class _PlatypusEvaluation(_Evaluation):
         except Exception as error:
             raise InputError(describe_error(reference, error)) from error
 
+    @property
+    def takes_arguments(self) -> bool:
+        import platypus
+
+        return not isinstance(load(self._table.problem), platypus.Problem)
+
     def loaded(self) -> Self:
         _ = self.converted
         return self
@@ -171,8 +177,12 @@ class PlatypusProblem(_UserModel):
         self._evaluation = _PlatypusEvaluation(table)
         problem = self._evaluation.converted
         self._note_changes(table.problem)
+        if table.arguments and not self._evaluation.takes_arguments:
+            _log.warning("model.arguments has no effect, since model.problem is a problem that is already made.")
         if self._stored and not np.array_equal(self._stored["lower"], problem.lower):
             raise self.case._error("model.problem", "its variables are not those of the run")
+        if self._stored and not np.array_equal(self._stored["upper"], problem.upper):
+            _log.warning("The upper bounds of %s are not those that this run last used.", table.problem)
         return Problem(
             problem.lower, problem.upper, problem.objectives, self._evaluation.within_time_limit(), problem.constraints
         )

@@ -14,6 +14,7 @@ from forebay._files.controls import read_controls
 from forebay._files.grids import read_permeability
 from forebay._models.flood import Flood
 from forebay._models.flood_fields import Fields, case_fields, fingerprints, read_field_files
+from forebay._models.flood_inputs import pore_volumes_injected
 from forebay._models.model import Model
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
@@ -95,7 +96,6 @@ class WellControl(Model):
 
     def describe(self) -> Tree:
         model, reservoir = self.flood.model, self.flood.reservoir
-        injected = model.rate_m3_per_day * model.control_steps * model.control_step_days
         return {
             "grid": " x ".join(map(str, model.shape)),
             "active_cells": reservoir.grid.cell_count,
@@ -103,7 +103,7 @@ class WellControl(Model):
             "producers": len(model.producers),
             "control_steps": model.control_steps,
             "time_steps_per_control_step": model.time_steps,
-            "pore_volumes_injected": float(injected / (reservoir.porosity.sum() * reservoir.grid.cell_volume)),
+            "pore_volumes_injected": pore_volumes_injected(model, reservoir),
             "fields_from": model.fields or model.ensemble or "the generator (synthetic)",
             "training_fields": self.field_counts[0],
             "evaluation_fields": self.field_counts[1],
@@ -156,7 +156,8 @@ class WellControl(Model):
             row["outputs"]["seen_in_training"] = seen[scenario]
         recovery = float(np.mean([outcome.total_recovery for outcome in outcomes]))
         baseline = float(equal.total_recovery.mean())
-        summary = {"recovery": recovery, "equal_openings_recovery": baseline, "gain": recovery / baseline - 1}
+        gain = recovery / baseline - 1 if baseline else None
+        summary = {"recovery": recovery, "equal_openings_recovery": baseline, "gain": gain}
         return {"summary": summary, "results": rows}
 
     def schedule_problem(self, simulator: WellSimulator) -> Problem:

@@ -40,9 +40,12 @@ def overview(run: StoredRun, status: dict[str, Any]) -> dict[str, str]:
     shown = {"State": status["state"] + done, "Model": run.case.model.kind, "Method": status["method"]}
     if best:
         shown |= {f"Best {objective_label(run, name)}": value for name, value in best["objectives"].items()}
-        shown["Feasible"] = best["feasible"]
+    if best or "feasible" in status:
+        shown["Feasible"] = status["feasible"] if "feasible" in status else best["feasible"]
     for name, ends in status.get("ranges", {}).items():
         shown[f"Range of {objective_label(run, name)}"] = " to ".join(map(_text, ends))
+    if "over" in status:
+        shown["Over scenarios"] = ", ".join(f"{name}: {statistic}" for name, statistic in status["over"].items())
     titles = {"front_size": "Solutions in the front", "seconds": "Time, s"}
     for key in ("front_size", "evaluations", "seconds", "ranks", "seed", "failed_evaluations", "last_failure", "error"):
         if key in status and not (best and key == "front_size"):
@@ -64,7 +67,8 @@ def details(run: StoredRun) -> dict[str, dict[str, list[str]]]:
     results, tables = run.tree["results"], {}
     if "best" in results and "front" in results and len(run.names["variables"]) <= _MOST_VARIABLES:
         values = map("{:.8g}".format, results["best"]["variables"])
-        tables["Best variables"] = dict(zip(run.names["variables"], values, strict=True))
+        title = "Best variables" if results["best"]["feasible"] else "Variables of the least infeasible solution"
+        tables[title] = dict(zip(run.names["variables"], values, strict=True))
     tables["The method's figures"] = {key: _text(value) for key, value in _flat(run.tree["summary"])}
     tables |= {
         "Case": {key: _shortened(value) for key, value in _settings(run).items()},

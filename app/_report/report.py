@@ -19,6 +19,8 @@ from forebay._files.output import refuse_to_overwrite, refuse_to_replace, write_
 from forebay._jobs import saved_status
 from forebay._report import facts
 from forebay._studies.stored import StoredRun
+from forebay._studies.summary import run_warnings
+from forebay._warnings import recorded_warnings, warn, with_warnings
 from forebay.hpc._world import World
 
 _log = logging.getLogger("forebay")
@@ -37,7 +39,15 @@ def report(
 
     Each figure is also saved in the folder `figures`, if given, as PNG and SVG.
     """
-    path, names = Path(output), [run_files] if isinstance(run_files, str | PathLike) else run_files
+    names = [run_files] if isinstance(run_files, str | PathLike) else run_files
+    with recorded_warnings() as warnings:
+        written = _write(names, Path(output), ids, figures, overwrite)
+    return with_warnings(written, warnings)
+
+
+def _write(
+    names: Sequence[_Path], path: Path, ids: Sequence[int] | None, figures: _Path | None, overwrite: bool
+) -> dict[str, Any]:
     if not names:
         raise InputError("name the run files to report on")
     if path.suffix.lower() not in (".html", ".htm"):
@@ -49,6 +59,9 @@ def report(
     for selection in selections:
         if selection.wanted_ids:
             selection.run.ids(ids)
+    if ids and not any(selection.wanted_ids for selection in selections):
+        _log.warning("--id has no effect, since none of these runs has a front.")
+    warn(_warnings(runs))
     sections, folder = list(_sections(selections)), None if figures is None else Path(figures)
     files = {
         (plate, ending): folder / f"{section['id']}-{plate.name}.{ending}"
@@ -70,6 +83,11 @@ def report(
     return {"output": str(path), "figures": list(map(str, pictures))}
 
 
+def _warnings(runs: list[StoredRun]) -> list[str]:
+    """Each names its run, if there are several."""
+    return [f"{run.path}: {text}" if len(runs) > 1 else text for run in runs for text in run_warnings(run.tree)]
+
+
 def _sections(selections: list[Selection]) -> Iterator[dict[str, Any]]:
     alike: dict[tuple[Any, ...], list[Selection]] = {}
     for selection in selections:
@@ -84,7 +102,9 @@ def _sections(selections: list[Selection]) -> Iterator[dict[str, Any]]:
         yield {
             "id": f"run{number}",
             "title": str(run.path),
-            "note": run.tree["labels"].get("note") if has_result else "This run has no result yet.",
+            "note": run.tree["labels"].get("note")
+            if has_result
+            else f"This run has no result{'' if run.tree['state'] == 'finished' else ' yet'}.",
             "plates": plates_of(selection) if has_result else [],
             "front": _front([selection]) if alone else None,
             "details": facts.details(run),
@@ -132,6 +152,7 @@ def _page(runs: list[StoredRun], sections: list[dict[str, Any]]) -> str:
     return templates.get_template("page.html").render(
         names=[str(run.path) for run in runs],
         overview=facts.side_by_side([facts.overview(run, saved_status(run.path)) for run in runs]),
+        warnings=_warnings(runs),
         differences=facts.differences(runs),
         sections=sections,
     )

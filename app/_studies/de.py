@@ -7,7 +7,7 @@ import numpy as np
 from forebay._case.methods import DeMethod
 from forebay._models.model import Model
 from forebay._models.well_control import OwnFieldRecovery, WellControl
-from forebay._studies.study import Progress, best_entry, best_results, require_one_objective
+from forebay._studies.study import Progress, best_entry, best_results, progress_text, require_one_objective
 from forebay.hpc._evaluator import Evaluator
 from forebay.hpc._guard import Guard
 from forebay.hpc._journal import Journal
@@ -62,6 +62,9 @@ class DeStudy:
         for optimiser, state in zip(self._optimisers, saved.get("checkpoint", {}).values(), strict=False):
             optimiser.restore(state)
         self._history = {name: list(saved.get("history", {}).get(name, ())) for name in ("evaluations", "best")}
+        if problem.constraints:
+            unknown = [np.nan] * len(self._history["best"])  # an older run file does not say
+            self._history["feasible"] = list(saved.get("history", {}).get("feasible", unknown))
 
     @property
     def finished(self) -> bool:
@@ -83,10 +86,13 @@ class DeStudy:
                 optimiser.tell(own)
         self._history["evaluations"].append(self._evaluations())
         self._history["best"].append(np.mean([optimiser.best[1][0] for optimiser in self._optimisers]))
+        if "feasible" in self._history:
+            self._history["feasible"].append(int(np.all(self._optimisers[0].best[1][1:] <= 0)))
 
     def progress(self) -> Progress:
-        best = "".join(f", {self._objective} {value:.4g}" for value in self._history["best"][-1:])
-        return Progress(self._evaluations() / self._budget, f"{self._evaluations():,} evaluations{best}")
+        count = self._evaluations()
+        best = np.mean([optimiser.best[1] for optimiser in self._optimisers], axis=0)
+        return Progress(count / self._budget, progress_text(self._model, count, self._objective, best))
 
     def snapshot(self) -> Tree:
         return {

@@ -52,6 +52,13 @@ def _warm_start(model: Model, method: MoeaMethod) -> np.ndarray:
     points = earlier.results()["front"]["variables"]
     if points.shape[1] != variables:
         raise InputError(f"{earlier.path}: its front has {points.shape[1]} variables, but this model has {variables}")
+    names = earlier.names["variables"]
+    if sorted(names) == sorted(model.variable_names):
+        points = points[:, [names.index(name) for name in model.variable_names]]
+    else:
+        _log.warning("%s: its variables have other names than this model's, and are taken in order.", earlier.path)
+    if np.any((points < model.problem.lower) | (points > model.problem.upper)):
+        _log.warning("%s: its variables are moved within this model's bounds.", earlier.path)
     return points
 
 

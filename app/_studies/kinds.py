@@ -4,9 +4,11 @@ from pathlib import Path
 from pkgutil import resolve_name
 
 from forebay._case.loading import Overrides
+from forebay._case.unused import unused_search_keys
 from forebay._models.model import Model
 from forebay._studies.stored import StoredRun
 from forebay._studies.study import Study
+from forebay._warnings import warn
 from forebay.hpc._journal import Journal
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
@@ -52,6 +54,7 @@ _CHANGEABLE_ON_RESUME = (
 
 def plan_study(model: Model, resuming: bool) -> Tree:
     """Checks that the case's method can run on the model, and says what it would do."""
+    warn(unused_search_keys(model.case))
     module, plan, _ = _KINDS[model.case.method.kind]
     return resolve_name(f"forebay._studies.{module}:{plan}")(model, model.case.method, resuming)
 

@@ -1,5 +1,6 @@
 """The one loop that drives every study: steps, checkpoints, stop requests and failure."""
 
+import json
 import platform
 import time
 from contextlib import ExitStack, suppress
@@ -7,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from threading import Event
 
 from forebay._models.model import Model
+from forebay._models.statistics import objective_statistics
 from forebay._studies.study import OnProgress, Study
 from forebay.hpc._guard import describe
 from forebay.hpc._journal import Journal, TooManyFailures
@@ -36,11 +38,26 @@ def _versions() -> dict[str, str]:
 
 
 class Loop:
+    """Steps a study, and saves it to the run file along with the `warnings` that were given on its inputs."""
+
     def __init__(
-        self, model: Model, study: Study, journal: Journal, writer: RunFileWriter, stop: Event, clock_start: float
+        self,
+        model: Model,
+        study: Study,
+        journal: Journal,
+        writer: RunFileWriter,
+        stop: Event,
+        clock_start: float,
+        warnings: list[str],
     ) -> None:
-        self._study, self._journal, self._writer, self._stop = study, journal, writer, stop
-        self._clock_start, self._interval = clock_start, model.case.run.checkpoint_seconds
+        self._model = model
+        self._study = study
+        self._journal = journal
+        self._writer = writer
+        self._stop = stop
+        self._clock_start = clock_start
+        self._interval = model.case.run.checkpoint_seconds
+        self._warnings = {"inputs": json.dumps(list(dict.fromkeys(warnings)))}
         self._header = {
             "case": model.case.model_dump_json(),
             "method": model.case.method.kind,
@@ -50,11 +67,20 @@ class Loop:
             "versions": _versions(),
             "inputs": model.inputs(),
         }
-        journal.pause = self._pause
+        if statistics := objective_statistics(model.case):
+            self._header["over"] = json.dumps(statistics)
 
     def drive(self, saving_seconds: float, on_progress: OnProgress) -> Tree:
         """Runs the study until it finishes or is asked to stop, and returns what was last saved."""
-        study, self._saving_seconds = self._study, saving_seconds
+        self._saving_seconds = saving_seconds
+        self._journal.pause = self._pause
+        try:
+            return self._drive(on_progress)
+        finally:
+            self._journal.pause = lambda: None  # a cycle would keep the model's memory until a full collection
+
+    def _drive(self, on_progress: OnProgress) -> Tree:
+        study = self._study
         self._save("running")
         self._due = 0.0  # the first step is saved at once, so that there is a result to look at
         too_many = None
@@ -72,9 +98,21 @@ class Loop:
                     self._writer.save(self._saved | ending)
                 raise
         if too_many is None:
-            return self._save("finished" if study.finished else "stopped")
+            return self._finish() if study.finished else self._save("stopped")
         self._writer.save(self._tree("failed") | {"error": str(too_many)})
         raise too_many
+
+    def _finish(self) -> Tree:
+        """Has the model check the result. The result is saved even if that check fails."""
+        tree = self._tree("finished")
+        try:
+            if tree["results"]:
+                tree["warnings"] = self._warnings | {
+                    "result": json.dumps(self._model.warnings_on_result(tree["results"]))
+                }
+        finally:
+            self._writer.save(tree)
+        return tree
 
     def _step_to_the_end(self, on_progress: OnProgress) -> TooManyFailures | None:
         try:
@@ -99,7 +137,7 @@ class Loop:
         times = {"seconds": time.monotonic() - self._clock_start, "saving_seconds": self._saving_seconds}
         progress = 1.0 if self._study.finished else self._study.progress().fraction
         work = self._study.snapshot() | self._journal.snapshot()
-        return {"state": state, "progress": progress, **times, **self._header, **work}
+        return {"state": state, "progress": progress, **times, **self._header, "warnings": self._warnings, **work}
 
     def _save(self, state: str) -> Tree:
         start, tree = time.monotonic(), self._tree(state)

@@ -131,7 +131,7 @@ class PlanningStudy:
                     self._history[name].append(value)
 
     def progress(self) -> Progress:
-        benefit = "".join(f", benefit {value:.6g}" for value in self._history["benefit"][-1:])
+        benefit = "".join(f", mean benefit {value:.6g}" for value in self._history["benefit"][-1:])
         return Progress(self._maker.fraction, f"{self._maker.evaluations:,} evaluations{benefit}")
 
     def snapshot(self) -> Tree:

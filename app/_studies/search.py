@@ -14,7 +14,7 @@ from forebay._case.methods import (
     TrustRegionMethod,
 )
 from forebay._models.model import Model
-from forebay._studies.study import Progress, best_results, require_one_objective
+from forebay._studies.study import Progress, best_results, progress_text, require_one_objective
 from forebay.hpc._evaluator import Evaluator
 from forebay.hpc._guard import Guard
 from forebay.hpc._journal import Journal
@@ -95,9 +95,9 @@ class SearchStudy:
             self._history[name].append(value)
 
     def progress(self) -> Progress:
-        count, results = self._optimiser.evaluations, self._optimiser.best[1]
-        best = f", {self._objective} {results[0]:.6g}{'' if np.all(results[1:] <= 0) else ' (infeasible)'}"
-        return Progress(count / self._budget, f"{count:,} evaluations{best if np.isfinite(results).all() else ''}")
+        count = self._optimiser.evaluations
+        text = progress_text(self._model, count, self._objective, self._optimiser.best[1])
+        return Progress(count / self._budget, text)
 
     def snapshot(self) -> Tree:
         optimiser = self._optimiser

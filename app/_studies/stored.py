@@ -1,8 +1,7 @@
 """A run file opened for use. Its model, which may be a user's code, is loaded only if it is asked for."""
 
 import json
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -13,16 +12,10 @@ from forebay._case.loading import Overrides, stored_case
 from forebay._errors import InputError
 from forebay._models.kinds import model_class, open_model
 from forebay._models.model import Model
-from forebay.hpc._runfile import RunFileError, Tree, read_run_file
+from forebay._studies.integrity import read_run, restoring
+from forebay._studies.summary import feasibility_warnings
+from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
-
-
-@contextmanager
-def run_file_errors() -> Iterator[None]:
-    try:
-        yield
-    except RunFileError as error:
-        raise InputError(str(error)) from None
 
 
 class StoredRun:
@@ -32,10 +25,7 @@ class StoredRun:
         self, path: Path, world: World, overrides: Overrides | None = None, changeable: Collection[str] | None = None
     ) -> None:
         self.path, self._world = path, world
-        with run_file_errors():
-            self.tree = read_run_file(path)
-        if missing := {"case", "inputs", "history", "results", "checkpoint"} - self.tree.keys():
-            raise InputError(f"{path}: damaged: it has no {', '.join(sorted(missing))}")
+        self.tree = read_run(path)
         original = stored_case(self.tree["case"], path, {})
         self.case = stored_case(self.tree["case"], path, overrides or {})
         if changeable is None:
@@ -52,7 +42,10 @@ class StoredRun:
 
     @cached_property
     def model(self) -> Model:
-        return open_model(self.case, self._world, self.tree["inputs"])
+        if not self.tree["inputs"]:  # a model would take that as leave to read the case's files again
+            raise InputError(f"{self.path}: damaged: it has no inputs")
+        with restoring(self.tree, "inputs"):
+            return open_model(self.case, self._world, self.tree["inputs"])
 
     @cached_property
     def names(self) -> Tree:
@@ -60,6 +53,8 @@ class StoredRun:
         return json.loads(self.results()["front"]["names"])
 
     def results(self) -> Tree:
+        if not self.tree["results"] and self.tree["state"] == "finished":
+            raise InputError(f"{self.path}: has no result. {feasibility_warnings(self.tree)[0]}")
         if not self.tree["results"]:
             raise InputError(f"{self.path}: has no result yet; `forebay resume` goes on with a stopped run")
         return self.tree["results"]
@@ -71,7 +66,7 @@ class StoredRun:
         for number in wanted or ():
             if not 0 <= number < count:
                 raise InputError(f"{self.path}: has no id {number}; its ids run from 0 to {count - 1}")
-        return np.array(wanted or range(count))
+        return np.array(list(dict.fromkeys(wanted or range(count))))
 
     def same_inputs(self, other: "StoredRun") -> bool:
         return _equal(self.tree["inputs"], other.tree["inputs"])

@@ -9,7 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from forebay._models.model import Model
+from forebay._models.statistics import search_label
 from forebay.hpc._runfile import Tree
+from forebay.optimizers._bounds import snapped
+from forebay.optimizers._problem import Problem
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,8 @@ def front_results(model: Model, front: dict[str, np.ndarray]) -> Tree:
     if not len(front["variables"]):
         return {}
     problem = model.problem
+    front = front | {"objectives": model.true_objectives(front["variables"], front["objectives"])}
+    front["variables"] = _as_reported(front["variables"], problem)
     names = {
         "variables": model.variable_names,
         "objectives": dict(problem.objectives),
@@ -61,12 +66,33 @@ def front_results(model: Model, front: dict[str, np.ndarray]) -> Tree:
     return results
 
 
+def _as_reported(points: np.ndarray, problem: Problem) -> np.ndarray:
+    """Switches as the model saw them, and values a last bit from a bound on that bound.
+
+    A value near zero stays as it was evaluated: a weight of 1e-17 beside others of 0 is a whole share.
+    """
+    on_bounds = snapped(points, problem.lower, problem.upper)
+    points = np.where(on_bounds == 0, points, on_bounds)
+    switches = np.isin(np.arange(len(problem.lower)), problem.switches)
+    return np.where(switches, points >= 0.5, points)
+
+
 def best_results(model: Model, point: np.ndarray, results: np.ndarray) -> Tree:
     """A run file's `results` for one objective: a front of one member."""
     if not np.isfinite(results).all():
         return {}
     front = {"variables": point[None], "objectives": results[None, :1], "constraints": results[None, 1:]}
     return front_results(model, front | {"feasible": np.array([np.all(results[1:] <= 0)])})
+
+
+def progress_text(model: Model, evaluations: int, objective: str, best: np.ndarray) -> str:
+    """A line on a search for one objective. `best` is the objective and then the constraints."""
+    text = f"{evaluations:,} evaluations"
+    if not np.isfinite(best).all():
+        return text
+    return (
+        f"{text}, {search_label(model.case, objective)} {best[0]:.6g}{'' if np.all(best[1:] <= 0) else ' (infeasible)'}"
+    )
 
 
 def require_one_objective(model: Model) -> None:
