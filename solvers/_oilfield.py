@@ -99,6 +99,10 @@ class Controls(NamedTuple):
     injecting: np.ndarray
     rate_limits: np.ndarray  # [well, 4]; infinite where there is none
     pressure_limit: np.ndarray
+    reference_depth: np.ndarray | None = None  # if it is not the oilfield's
+
+    def same_as(self, other: "Controls") -> bool:
+        return all(np.array_equal(np.asarray(own), np.asarray(theirs)) for own, theirs in zip(self, other, strict=True))
 
 
 class Production(NamedTuple):

@@ -137,7 +137,7 @@ def advance_saturation(
     saturation, mobility = guess.copy(), mobilities(table, rock_type, guess)
     share = np.ones(len(order))  # of water, in what leaves each node
     share[:cells] = mobility[:, 0] / (mobility[:, 0] + mobility[:, 1])
-    stale, tilted = np.ones(len(order), np.bool_), np.empty(6, np.uint32)
+    stale, tilted = np.ones(len(order), np.bool_), np.empty(np.diff(starts).max(), np.uint32)
 
     for _ in range(_MOST_SWEEPS):
         for node in order:

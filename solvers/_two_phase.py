@@ -6,6 +6,7 @@ With those of the step's start instead, water would break through about a step l
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from forebay.solvers._network import Network
 from forebay.solvers._oilfield import GRAVITY, OIL, WATER, Controls, Oilfield, Production
 from forebay.solvers._saturation import advance_saturation, link, upstream_first
 from forebay.solvers._solver_errors import ConvergenceError
+from forebay.solvers._storage import StorageEstimate
 from forebay.solvers._well_flow import WellFlow, edges_of, limits_in_reservoir
 
 _FIRST_STEP_SHARE, _GREATEST_GROWTH = 0.05, 4.0
 _MOST_HALVINGS = 20
 _MOST_STEPS = 100_000
 _LIMIT_MISSED_BY = 0.002
+_EVENLY_FLUSHED = 0.2  # ordinary patterns of wells flush more of their pore volume than this
+_FLUSHED_MARGIN = 1.5
 # Of all the wells' rates together, at each repeat of a step. The last is above what the pressure solve leaves.
 _NEGLIGIBLE_RATES = (1e-6, 1e-5, *[1e-4] * 14)
 _PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
@@ -29,6 +33,16 @@ _PREDICTED_WITHIN, _SOLVED_WITHIN = 1e-2, 1e-7  # in saturation
 class Stepping:
     longest: float = np.inf
     pore_volumes: float = 0.025  # that may be injected, or change from oil to water, in one step
+
+
+class Step(NamedTuple):
+    """One row of Production."""
+
+    seconds: float
+    oil: np.ndarray
+    water: np.ndarray
+    injected: np.ndarray
+    pressure: np.ndarray
 
 
 def network_of(field: Oilfield, settings: PressureSettings) -> Network:
@@ -48,7 +62,12 @@ def _next_share(tries: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
 
 
 class TwoPhaseFlood:
-    def __init__(self, field: Oilfield, network: Network, stepping: Stepping) -> None:
+    """A flood under way. The `storage` estimate, if there is one, is told of each step."""
+
+    def __init__(
+        self, field: Oilfield, network: Network, stepping: Stepping, storage: StorageEstimate | None = None
+    ) -> None:
+        self._storage = storage
         self._field, self._stepping, self.wells = field, stepping, WellFlow(field, network)
         self.saturation, self.seconds = field.initial_saturation, 0.0
         self._controls: Controls | None = None
@@ -56,24 +75,25 @@ class TwoPhaseFlood:
         fall = np.diff(field.depth[field.ends], axis=1).ravel()
         sinking = field.transmissibility * (field.fluids.density[WATER] - field.fluids.density[OIL]) * GRAVITY * fall
         self._links = link(len(self.wells.pressure), network.ends, np.pad(sinking, (0, len(field.perforations))))
-        self._volume = stepping.pore_volumes * field.pore_volume.sum()
+        self._volume = field.pore_volume.sum()
+        self._flooded_volume = self._volume
         # At first, the fastest that gravity could exchange the phases stands in for the last step's rate of change.
         mobile = field.fluids.mobility.prod(axis=2) / field.fluids.mobility.sum(axis=2)
         self._changing, self._step_share = np.abs(sinking).sum() * mobile.max(), _FIRST_STEP_SHARE
 
-    def advance(
-        self, controls: Controls, until: float
-    ) -> Iterator[tuple[float, np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        """Yields a row of Production for each step."""
+    def advance(self, controls: Controls, until: float) -> Iterator[Step]:
+        """Floods on to this time, and yields each step."""
         water_factor, oil_factor = self._field.fluids.volume_factor
-        if self._controls is None or not all(map(np.array_equal, controls, self._controls)):
+        if self._controls is None or not controls.same_as(self._controls):
             self._controls = controls
             self._solve_flow(controls, self.saturation, None)
+            self._flooded_volume = self._find_flooded_volume()
         for _ in range(_MOST_STEPS):
             if (left := until - self.seconds) <= 1e-12 * until:
                 return
-            moving = max(np.abs(self._well_inflow).sum() / 2, self._changing, 1e-300)
-            planned = min(self._step_share * self._volume / moving, self._stepping.longest)
+            injecting = np.abs(self._well_inflow).sum() / 2 / self._flooded_volume
+            turnover = max(injecting, self._changing / self._volume, 1e-300)  # pore volumes a second
+            planned = min(self._step_share * self._stepping.pore_volumes / turnover, self._stepping.longest)
             seconds, saturation, water_share = self._step(controls, min(planned, left))
             self._trend = (saturation - self.saturation) / seconds
             self._changing = np.abs(self._trend) @ self._field.pore_volume
@@ -81,8 +101,25 @@ class TwoPhaseFlood:
             self.saturation, self.seconds = saturation, until if seconds == left else self.seconds + seconds
             produced, injected = seconds * np.maximum([-self._well_inflow, self._well_inflow], 0)
             volumes = produced * (1 - water_share) / oil_factor, produced * water_share / water_factor
-            yield self.seconds, *volumes, injected / water_factor, self.wells.bottom_hole_pressure
+            if self._storage:
+                self._storage.add_step(seconds, saturation, water_share, self.wells.state())
+            yield Step(self.seconds, *volumes, injected / water_factor, self.wells.bottom_hole_pressure)
         raise ConvergenceError(f"a period took more than {_MOST_STEPS:,} time steps; are the rates in the right units?")
+
+    def _find_flooded_volume(self) -> float:
+        """The pore volume that limits a step: all of it, unless the flow passes most of it by, as with an aquifer."""
+        pore_volume = self._field.pore_volume
+        outward, _ = self._route
+        nodes = len(self._links.starts) - 1
+        owner = np.repeat(np.arange(nodes), np.diff(self._links.starts))
+        passing = np.bincount(owner, np.abs(outward), nodes)[: len(pore_volume)]
+        if not passing.any():
+            return self._volume
+        passing = passing / passing.max()
+        # This is the whole volume when every cell is flushed equally fast.
+        share = passing.sum() ** 2 / (passing**2 / pore_volume).sum() / self._volume
+        # Small shares count as they are, and the limit rises smoothly to the whole volume as flushing gets even.
+        return self._volume * min(1.0, _FLUSHED_MARGIN * share + (share / _EVENLY_FLUSHED) ** 4)
 
     def _step(self, controls: Controls, seconds: float) -> tuple[float, np.ndarray, np.ndarray]:
         """Returns its length, which is halved until it converges, the saturation, and each well's water share."""
@@ -125,10 +162,14 @@ class TwoPhaseFlood:
 
 
 def flood(
-    field: Oilfield, schedule: Sequence[tuple[float, Controls]], stepping: Stepping, settings: PressureSettings
+    field: Oilfield,
+    schedule: Sequence[tuple[float, Controls]],
+    stepping: Stepping,
+    settings: PressureSettings,
+    storage: StorageEstimate | None = None,
 ) -> tuple[Production, np.ndarray]:
     """Each of the schedule's controls holds until its time. Returns the production and the last saturation."""
     with network_of(field, settings) as network:
-        state = TwoPhaseFlood(field, network, stepping)
+        state = TwoPhaseFlood(field, network, stepping, storage)
         rows = [row for until, controls in schedule for row in state.advance(controls, until)]
     return Production(*map(np.array, zip(*rows, strict=True))), state.saturation

@@ -67,7 +67,7 @@ class TwoPhaseSimulator(WellSimulator):
             self._network.forget()
             state = TwoPhaseFlood(field, self._network, Stepping(self._time_step, np.inf))
             steps = state.advance(Controls(index, own > 0, limits, np.inf * own), self.reservoir.control_step_seconds)
-            produced[episode] = sum(oil.sum() for _, oil, *_ in steps)
+            produced[episode] = sum(step.oil.sum() for step in steps)
             saturation[episode, self._active] = state.saturation
             pressures[episode] = state.wells.pressure[field.perforations[:, 0]]
         return produced, pressures

@@ -21,6 +21,20 @@ class Flow(NamedTuple):
     well_inflow: np.ndarray  # reservoir volume a second; positive for injection
 
 
+class WellState(NamedTuple):
+    """The wells and pressures of a solved flow. Rates are in reservoir volume, and arrays [well] unless named."""
+
+    direction: np.ndarray  # 1 for an injector and -1 for a producer
+    rate: np.ndarray
+    most: np.ndarray  # that its rate limits allow
+    room: np.ndarray  # the pressure that is left before its limit
+    productivity: np.ndarray  # rate for each unit of pressure between the well and its cells
+    part: np.ndarray  # the connected part of the field that it is in
+    parts: int
+    cell_part: np.ndarray
+    cell_pressure: np.ndarray
+
+
 def edges_of(field: Oilfield) -> np.ndarray:
     return np.concatenate([field.ends, field.perforations + np.array([0, len(field.pore_volume)])])
 
@@ -44,7 +58,7 @@ class WellFlow:
         depths = np.concatenate([field.depth, field.reference_depth])
         self.pressure = field.initial_pressure + GRAVITY * field.fluids.density[OIL] * (depths - field.depth.mean())
         self._mode, self._open = np.full(self._wells, _AT_RATE), np.zeros(0, dtype=bool)
-        self._order_perforations()
+        self._order_perforations(field.reference_depth)
         self._solved = False
 
     @property
@@ -59,6 +73,8 @@ class WellFlow:
         """Producers' limits are met for this `water_share`, or else for the one that they draw at this saturation."""
         field, (cell, well) = self._field, self._field.perforations.T
         self._find_parts(controls.well_index > 0)
+        if controls.reference_depth is not None and controls.reference_depth is not self._reference_depth:
+            self._order_perforations(controls.reference_depth)
         mobility = mobilities(field.fluids.mobility, field.rock_type, saturation)
         by_phase = controls.well_index[:, None] * mobility[cell]
         self._conductance[self._faces :] = by_phase.sum(axis=1)
@@ -72,14 +88,32 @@ class WellFlow:
             upwind_faces(*faces, self.pressure, self._conductance, self._lift)
             flow = self._settle(controls, most)
         self._solved = True
+        self._latest = controls, flow.well_inflow, most
         return flow
 
-    def _order_perforations(self) -> None:
+    def state(self) -> WellState:
+        """As the last solve left it."""
+        controls, inflow, most = self._latest
+        direction = np.where(controls.injecting, 1.0, -1.0)
+        return WellState(
+            direction=direction,
+            rate=np.clip(direction * inflow, 0, most),
+            most=most,
+            room=direction * (controls.pressure_limit - self.pressure[self._cells :]),
+            productivity=np.bincount(self._field.perforations[:, 1], self._conductance[self._faces :], self._wells),
+            part=self._part,
+            parts=self._parts,
+            cell_part=self._cell_part,
+            cell_pressure=self.pressure[: self._cells],
+        )
+
+    def _order_perforations(self, reference_depth: np.ndarray) -> None:
+        self._reference_depth = reference_depth
         cell, well = self._field.perforations.T
         self._downwards = order = np.lexsort((self._field.depth[cell], well))
         depth, owner = self._field.depth[cell][order], well[order]
         self._top, self._bottom = np.searchsorted(owner, owner), np.searchsorted(owner, owner, side="right")
-        above = np.where(self._top == np.arange(len(order)), self._field.reference_depth[owner], np.roll(depth, 1))
+        above = np.where(self._top == np.arange(len(order)), reference_depth[owner], np.roll(depth, 1))
         self._segment = depth - above
 
     def _wellbore_head(self, controls: Controls, by_phase: np.ndarray) -> np.ndarray:
@@ -104,6 +138,7 @@ class WellFlow:
             scipy.sparse.coo_array((np.ones(len(a)), (a, b)), (nodes, nodes)), directed=False
         )
         self._part, self._first_nodes = labels[self._cells :], np.unique(labels, return_index=True)[1]
+        self._cell_part = labels[: self._cells]
         self._flowing = np.bincount(self._field.perforations[open_perforations, 1], minlength=self._wells) > 0
 
     def _settle(self, controls: Controls, most: np.ndarray) -> Flow:
