@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _SLACK = 1e-12  # so that rates which add up to the total are feasible, whatever the round-off
+_ROUND_OFF = 1e-9  # as a share; an optimiser leaves a variable about this near to the bound that it means
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,12 @@ class RateGroup:
     least: float
     most: np.ndarray  # for each well
     total: float
+
+
+def _within(values: np.ndarray, least: float, most: float | np.ndarray, scale: float) -> np.ndarray:
+    """The values within their bounds, and exactly on a bound where round-off alone parts them from it."""
+    values = np.where(values < least + _ROUND_OFF * scale, least, values)
+    return np.where(values > most - _ROUND_OFF * scale, most, values)
 
 
 class RateSchedule:
@@ -33,6 +40,7 @@ class RateSchedule:
         over_injection: float,
     ) -> None:
         self._groups, self._cycles, self._full, self._switches = groups, cycles, full, switches
+        self._over_injection = over_injection
         self._free = [len(group.wells) - full for group in groups]
         wells = [well for group, free in zip(groups, self._free, strict=True) for well in group.wells[:free]]
         lengths = cycles - 1 if switches is None else 0
@@ -66,9 +74,27 @@ class RateSchedule:
         by_group, rates = np.hsplit(shares.reshape(self._cycles, -1), np.cumsum(self._free)[:-1]), []
         for group, own in zip(self._groups, by_group, strict=True):
             own = np.column_stack([own, 1 - own.sum(axis=1)]) if self._full else own
-            rates.append(np.clip(own * group.total, group.least, group.most))
+            most = np.minimum(group.most, group.total)
+            rates.append(_within(own * group.total, group.least, most, group.total))
+        lengths = _within(lengths, 0.0, 1.0, 1.0)
         ends = np.cumsum(lengths) if self._switches is None else self._switches
-        return np.minimum([*ends, 1.0], 1.0), np.hstack(rates)
+        return _within(np.append(ends, 1.0), 0.0, 1.0, 1.0), np.hstack(rates)
+
+    def extremes(self) -> list[np.ndarray]:
+        """Two points that strain a reservoir most: its lowest rates, and its highest with the most over-injection."""
+        lengths = np.full(len(self.names) - self._cycles * sum(self._free), 1 / self._cycles)
+        ceilings = [group.total if self._full else min(group.total, group.most.sum()) for group in self._groups]
+        if len(ceilings) == 2 and not self._full:
+            produced = min(ceilings[0], ceilings[1] / self._over_injection)
+            ceilings = [produced, produced * self._over_injection]
+        lowest, highest = [], []
+        for group, free, ceiling in zip(self._groups, self._free, ceilings, strict=True):
+            spare = np.minimum(group.most, group.total) - group.least
+            used = np.clip((ceiling - group.least * len(spare)) / (spare.sum() or 1.0), 0, 1)
+            high = ((group.least + used * spare) / group.total)[:free]
+            highest.append(high)
+            lowest.append(high if self._full else np.full(free, group.least / group.total))
+        return [np.append(np.tile(np.concatenate(shares), self._cycles), lengths) for shares in (lowest, highest)]
 
     def _bounds(self, group: RateGroup) -> np.ndarray:
         lower, upper = np.full(len(group.wells), group.least), np.minimum(group.most, group.total)
