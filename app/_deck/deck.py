@@ -1,147 +1,151 @@
-"""From a deck's keywords to an oilfield and its schedule."""
+"""From a deck's keywords to an oilfield and its schedule, for Forebay's own simulator."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from forebay._deck import vocabulary
 from forebay._deck.cells import Cells
-from forebay._deck.fluids import read_fluids
-from forebay._deck.keywords import Keyword
+from forebay._deck.equilibrium import Equilibrium
+from forebay._deck.findings import Findings
+from forebay._deck.fluids import read_fluids, read_liquid, surface_densities
+from forebay._deck.outline import Outline, units_of
+from forebay._deck.plausibility import check_plausible
+from forebay._deck.records import Keyword
+from forebay._deck.rock import read_rock
 from forebay._deck.schedule import Schedule
-from forebay._deck.units import FIELD, METRIC
+from forebay._deck.screening import heeded
+from forebay._deck.units import ATMOSPHERE
+from forebay._deck.wells import Wells
 from forebay._errors import InputError
-from forebay.solvers._grid import Grid
-from forebay.solvers._oilfield import Blocks, Fluids, Oilfield
-from forebay.solvers._units import MILLIDARCY
-
-_ABOVE_ZERO, _USUAL_LEAST_PORE_VOLUME = 1e-30, 1e-6
+from forebay.solvers._oilfield import Fluids, Oilfield
+from forebay.solvers._storage import Elasticity
 
 
 class Deck:
+    """A deck understood in full. What is `ignored` has no effect here, but stays in the `outline`."""
+
+    @np.errstate(all="ignore")  # absurd numbers are found by what they result in
     def __init__(self, keywords: Sequence[Keyword], name: str, ignored: Collection[str] = ()) -> None:
-        self.keywords, self._name = keywords, name
-        heeded = [keyword for keyword in keywords if keyword.name not in ignored]
-        self._last, self._cells = {keyword.name: keyword for keyword in heeded}, Cells(heeded, name)
+        self._name = name
+        self.findings = Findings()
+        simulated = heeded(keywords, ignored, self.findings)
+        self._units = units_of(simulated)
+        self._last = {keyword.name: keyword for keyword in simulated}
+        self.cells = Cells(simulated, name, self.findings)
         for keyword in ("OIL", "WATER", "SCHEDULE"):
             self._required(keyword)
-        self.units = FIELD if "FIELD" in self._last else METRIC
-        self.blocks, pore_volume = self._read_rock()
-        active, pressure = self.blocks.grid.active, self._initial_pressure()
-        fluids = read_fluids(self._required, self.units, pressure, "PCOW" in ignored)
+        rock = read_rock(self.cells, self._last, self._units, name, self.findings)
+        self.blocks = rock.blocks
+        active = self.blocks.grid.active
+
+        equilibrium = self._equilibrium()
+        level = self._pressure_level(equilibrium)
+        water = read_liquid(self._required("PVTW"), self._units, level)
+        oil = read_liquid(self._required("PVCDO", "PVDO"), self._units, level)
+        fluids = read_fluids(self._required, self._units, (water, oil), level, "PCOW" in ignored)
         if "NOGRAV" in self._last:
             fluids = replace(fluids, density=(0.0, 0.0))
-        rock_type = self._cells.checked("SATNUM", active, 1, len(fluids.tables))[active].astype(np.uint32) - 1
-        schedule = Schedule(heeded, self.blocks, self.units)
-        self.wells, self.periods = schedule.names, schedule.periods()
-        if not self.periods or not len(schedule.perforations):
+        rock_type = self._rock_types(fluids)
+        compressibility, swelling = self._rock_compressibility(level)
+        pressure, saturation = self._initial_state(equilibrium, fluids, rock_type)
+        self.elasticity = Elasticity(water, oil, compressibility, pressure)
+
+        wells = Wells(self.cells.shape, self.blocks, self._units, self.findings)
+        schedule = Schedule(keywords, set(simulated), wells)
+        self.outline = Outline(keywords, self._units, list(wells.by_name), schedule.periods())
+        if not self.outline.periods or not schedule.perforations:
             raise InputError(f"{name}: its SCHEDULE needs a well in an active cell, and a TSTEP or DATES")
-        if "ROCK" in self._last:
-            rock = self._last["ROCK"].only_record()
-            pore_volume *= np.exp(np.clip(rock.number(2, 0.0) * (pressure - rock.number(1, pressure)), -1, 1))
+        numbers = {well: number for number, well in enumerate(wells.by_name)}
         self.field = Oilfield(
-            *self.blocks.faces(),
-            pore_volume,
-            self.blocks.depth,
-            rock_type,
-            fluids,
-            schedule.perforations,
-            schedule.reference_depths,
-            self._initial_saturation(fluids, rock_type),
-            pressure * self.units.pressure,
+            ends=rock.faces.ends,
+            transmissibility=rock.faces.transmissibility,
+            pore_volume=rock.pore_volume * swelling,
+            depth=self.blocks.depth,
+            rock_type=rock_type,
+            fluids=fluids,
+            perforations=np.array(
+                [(self.blocks.grid.numbers[at], numbers[well]) for well, at in schedule.perforations]
+            ),
+            reference_depth=np.array([well.reference_depth or 0.0 for well in wells.by_name.values()]),
+            initial_saturation=saturation,
+            initial_pressure=level,
         )
+        check_plausible(self.field, self.outline, self.cells, active, self._last, self.findings)
 
     @property
     def compressible(self) -> list[str]:
         """The keywords whose compressibility is neglected."""
-        items = {"PVTW": 3, "PVCDO": 3, "ROCK": 2}
-        named = [
-            name
-            for name, item in items.items()
-            if name in self._last and self._last[name].only_record().number(item, 0)
-        ]
-        return named + ["PVDO"] * ("PVDO" in self._last)
+        elasticity = self.elasticity
+        oil = self._required("PVCDO", "PVDO").name
+        varying = {"PVTW": elasticity.water.varies, oil: elasticity.oil.varies, "ROCK": elasticity.rock != 0}
+        return [name for name, varies in varying.items() if varies]
+
+    def place_of(self, name: str) -> str:
+        """The file and line of one of the deck's keywords."""
+        keyword = self._last[name]
+        return f"{keyword.file}, line {keyword.line}"
 
     def _required(self, *names: str) -> Keyword:
-        if not (found := [self._last[name] for name in names if name in self._last]):
+        found = [self._last[name] for name in names if name in self._last]
+        if not found:
             raise InputError(f"{self._name}: has no {' or '.join(names)}")
         return found[0]
 
-    def _read_rock(self) -> tuple[Blocks, np.ndarray]:
-        cells, length = self._cells, self.units.length
-        active = cells.checked("ACTNUM", np.ones(cells.shape, dtype=bool), 0, 1) > 0
-        size = np.array([cells.checked(name, active, 0) for name in ("DZ", "DY", "DX")])
-        pore_volume = size.prod(axis=0) * length**3 * cells.checked("PORO", active, 0, 1)
-        pore_volume *= cells.checked("NTG", active, 0) * cells.checked("MULTPV", active, 0)
-        limit = self._last.get("MINPV", self._last.get("MINPORV"))
-        least = limit.only_record().number(1, 0.0) * self.units.volume if limit else _USUAL_LEAST_PORE_VOLUME
-        active &= pore_volume >= max(least, _ABOVE_ZERO)
-        if not active.any():
-            raise InputError(f"{self._name}: no cell is active and has pores")
+    def _equilibrium(self) -> Equilibrium | None:
+        """None if the deck gives each cell's pressure and saturation instead."""
+        given = [array for array in ("PRESSURE", "SWAT") if array in self.cells]
+        if "EQUIL" not in self._last and "PRESSURE" in given:
+            return None
+        keyword = self._required("EQUIL", "PRESSURE")
+        if given:
+            self.findings.warn(keyword.error(f"sets the initial state, so {given[0]} has no effect"))
+        return Equilibrium.read(keyword.only_record(), self._units)
 
-        def by_axis(prefix: str) -> np.ndarray:
-            return np.array([cells.checked(prefix + axis, active, 0)[active] for axis in "ZYX"])
+    def _given_pressure(self) -> np.ndarray:
+        active = self.blocks.grid.active
+        return self.cells.checked("PRESSURE", active, 0)[active] * self._units.pressure
 
-        # With one layer, nothing flows vertically.
-        flat = len(active) == 1 and "PERMZ" not in cells
-        names = ("PERMX" if flat else "PERMZ", "PERMY", "PERMX")
-        blocks = Blocks(
-            grid=Grid(active, tuple(np.array([axis[active].mean() for axis in size]) * length * cells.shape)),
-            size=size[:, active] * length,
-            depth=(cells.tops(size[0], active) + size[0] / 2)[active] * length,
-            permeability=np.array([cells.checked(name, active, 0)[active] for name in names]) * MILLIDARCY,
-            net_to_gross=cells.checked("NTG", active, 0)[active],
-            multiplier=by_axis("MULT"),
+    def _pressure_level(self, equilibrium: Equilibrium | None) -> float:
+        """The one pressure at which the fluids and rock are taken: the datum's, or the reservoir's nearest to it."""
+        if equilibrium is None:
+            return float(self._given_pressure().mean())
+        half = self.blocks.size[0] / 2
+        nearest = np.clip(equilibrium.datum, (self.blocks.depth - half).min(), (self.blocks.depth + half).max())
+        water_density, oil_density = surface_densities(self._required("DENSITY"), self._units)
+        water_factor, _ = read_liquid(self._required("PVTW"), self._units, equilibrium.pressure).at(
+            equilibrium.pressure
         )
-        return blocks, pore_volume[active]
+        oil = read_liquid(self._required("PVCDO", "PVDO"), self._units, equilibrium.pressure)
+        oil_factor, _ = oil.at(equilibrium.pressure)
+        return float(equilibrium.pressure_at(nearest, (water_density / water_factor, oil_density / oil_factor)))
 
-    def _initial_pressure(self) -> float:
-        if "PRESSURE" in self._cells and "EQUIL" not in self._last:
-            return float(self._cells.checked("PRESSURE", self.blocks.grid.active, 0)[self.blocks.grid.active].mean())
-        return self._required("EQUIL", "PRESSURE").only_record().number(2, least=0)
+    def _rock_types(self, fluids: Fluids) -> np.ndarray:
+        active = self.blocks.grid.active
+        regions = self.cells.checked("SATNUM", active, 1, len(fluids.tables))[active]
+        if np.any(regions % 1):
+            self.findings.object(self.cells.error("SATNUM", "SATNUM must hold whole numbers"))
+        return regions.astype(np.uint32) - 1
 
-    def _initial_saturation(self, fluids: Fluids, rock_type: np.ndarray) -> np.ndarray:
-        blocks = self.blocks
-        if "EQUIL" not in self._last:
-            return self._cells.checked("SWAT", blocks.grid.active, 0, 1)[blocks.grid.active]
-        record = self._last["EQUIL"].only_record()
-        record.refuse(4, "capillary pressure at the contact")
-        below = blocks.depth - record.number(3, 0.0) * self.units.length
-        wet = np.clip(0.5 + below / blocks.size[0], 0, 1) if record.number(9, 0) else below > 0
+    def _rock_compressibility(self, level: float) -> tuple[float, float]:
+        """The compressibility, and the factor by which pores at the pressure `level` are larger than the deck's."""
+        if "ROCK" not in self._last:
+            return 0.0, 1.0
+        record = self._last["ROCK"].only_record()
+        compressibility = record.number(2, 0.0) / self._units.pressure
+        reference = record.number(1, ATMOSPHERE / self._units.pressure) * self._units.pressure
+        strain = compressibility * (level - reference)
+        if not abs(strain) <= 1:
+            self.findings.object(record.error("would change the pores beyond belief; is it in the deck's units?"))
+        return compressibility, float(np.exp(np.clip(strain, -1, 1)))
+
+    def _initial_state(
+        self, equilibrium: Equilibrium | None, fluids: Fluids, rock_type: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's pressure and water saturation."""
+        active = self.blocks.grid.active
+        if equilibrium is None:
+            return self._given_pressure(), self.cells.checked("SWAT", active, 0, 1)[active]
         least, most = np.array([table[[0, -1], 0] for table in fluids.tables])[rock_type].T
-        return least + wet * (most - least)
-
-
-def with_realisation(deck: Sequence[Keyword], realisation: Sequence[Keyword]) -> list[Keyword]:
-    """Its arrays take the place of the deck's, so that later operations apply to them.
-
-    One that the deck makes by operations alone, such as PERMZ from PERMX, comes after the last of those.
-    A realisation with operations of its own takes the place of the whole include that holds its first array.
-    """
-    allowed = vocabulary.ARRAYS | vocabulary.OPERATIONS | {"BOX", "ENDBOX", "ECHO", "NOECHO", "SPECGRID"}
-    if stray := [keyword for keyword in realisation if keyword.name not in allowed]:
-        raise stray[0].error("a realisation may hold only cell arrays and operations on them")
-    arrays: dict[str, Any] = {keyword.name: keyword for keyword in realisation if keyword.name in vocabulary.ARRAYS}
-    places = {keyword.name: place for place, keyword in reversed(list(enumerate(deck)))}
-    derived = {
-        record.word(2 if keyword.name == "COPY" else 1).upper(): place
-        for place, keyword in enumerate(deck)
-        for record in (keyword.records if keyword.name in vocabulary.OPERATIONS else ())
-    }
-    if missing := [name for name in arrays if name not in places and name not in derived]:
-        raise arrays[missing[0]].error(f"the deck has no {missing[0]} keyword for this to take the place of")
-    if not any(keyword.name in {*vocabulary.OPERATIONS, "BOX"} for keyword in realisation):
-        merged = [[keyword] for keyword in deck]
-        for name, keyword in arrays.items():
-            if name in places:
-                merged[places[name]] = [keyword]
-            else:
-                merged[derived[name]].append(keyword)
-        return [keyword for group in merged for keyword in group]
-    first = deck[next((places[name] for name in arrays if name in places), 0)]
-    if first.file == deck[0].file:
-        raise realisation[0].error("a realisation with operations must stand for one of the deck's includes")
-    included = [place for place, keyword in enumerate(deck) if keyword.file == first.file]
-    return [*deck[: included[0]], *realisation, *deck[included[-1] + 1 :]]
+        saturation = least + equilibrium.wet_share(self.blocks) * (most - least)
+        return equilibrium.pressure_at(self.blocks.depth, fluids.density), saturation

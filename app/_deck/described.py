@@ -4,6 +4,7 @@ import numpy as np
 
 from forebay._case.waterflood import Described, DescribedWell
 from forebay._deck.writing import keyword_text
+from forebay._errors import InputError
 from forebay._files.grids import read_active, read_permeability, read_porosity
 
 
@@ -24,13 +25,19 @@ def _well_text(name: str, well: DescribedWell, layers: int) -> str:
     )
 
 
+def _permeability(given: float | str, active: np.ndarray) -> np.ndarray:
+    if not isinstance(given, str):
+        return np.full(active.shape, given)
+    fields = read_permeability(given, active)
+    if len(fields) > 1:
+        raise InputError(f"{given}: holds {len(fields)} fields where one is needed; an ensemble is model.realisations")
+    return np.array(fields[0])
+
+
 def _cell_arrays(rock: Described) -> str:
     active = read_active(rock.active, rock.shape) if rock.active else np.ones(rock.shape, dtype=bool)
     porosity = read_porosity(rock.porosity, active) if isinstance(rock.porosity, str) else rock.porosity
-    given = rock.permeability_md
-    permeability = np.array(
-        np.broadcast_to(read_permeability(given, active)[0] if isinstance(given, str) else given, rock.shape)
-    )
+    permeability = _permeability(rock.permeability_md, active)
     for zone in rock.zones:
         permeability[:, zone.rows[0] : zone.rows[1] + 1, zone.cols[0] : zone.cols[1] + 1] = zone.permeability_md
     arrays = {"ACTNUM": active, "PORO": porosity, "PERMX": permeability}

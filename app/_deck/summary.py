@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forebay._deck.deck import Deck
+from forebay._deck.outline import Outline
 from forebay._deck.writing import SUMMARY_VECTORS
 from forebay._errors import InputError
 from forebay._files.text import require_file
@@ -12,7 +12,8 @@ from forebay.solvers._oilfield import Production
 from forebay.solvers._units import DAY
 
 
-def read_summary(deck_file: Path, deck: Deck) -> Production:
+def read_summary(deck_file: Path, deck: Outline) -> Production:
+    """What each of the deck's wells produced, at each of the simulator's time steps."""
     import resfo
 
     header, body = deck_file.with_suffix(".SMSPEC"), deck_file.with_suffix(".UNSMRY")
@@ -30,6 +31,9 @@ def read_summary(deck_file: Path, deck: Deck) -> Production:
         *totals, pressure = (np.column_stack([columns[name, well] for well in deck.wells]) for name in SUMMARY_VECTORS)
     except (ValueError, KeyError, IndexError, AttributeError, resfo.ResfoParsingError) as error:
         raise InputError(f"{body}: not a summary of the deck's wells ({type(error).__name__}: {error})") from None
+    for (vector, well), total in columns.items():
+        if vector in SUMMARY_VECTORS[:3] and well not in deck.wells and total.any():
+            raise InputError(f"{body}: {well} flows, but no WELSPECS outside an action names it")
     if seconds[-1] < (1 - 1e-5) * deck.periods[-1].until:
         raise InputError(f"{body}: ends early, on day {seconds[-1] / DAY:g}")
     oil, water, injected = (np.diff(total, axis=0, prepend=0) * deck.units.volume for total in totals)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from forebay.solvers._units import BAR, CENTIPOISE, DAY
 
-_FOOT, _POUND = 0.3048, 0.45359237
+ATMOSPHERE = 1.01325 * BAR
+_FOOT = 0.3048
+_POUND = 0.45359237
 
 
 @dataclass(frozen=True)

@@ -28,18 +28,18 @@ def rates(selection: Selection) -> Table:
 
 def schedule(selection: Selection) -> str:
     model, point = _chosen(selection, "Eclipse schedule")
-    text = schedule_text(model.deck, model.control.periods(model.deck, point), model.control.wells)
+    text = schedule_text(model.outline, model.control.periods(model.outline, point))
     return f"-- Takes the place of all that follows SCHEDULE in the deck, and is in the deck's units.\n{text}"
 
 
 def production(selection: Selection) -> Table:
     model, point = _chosen(selection, "production")
     (by_realisation,) = model.productions([point], model.given_or_training(selection.scenarios))
-    series = [well_series(one, model.deck.wells) for one in by_realisation]
+    series = [well_series(one, model.outline.wells) for one in by_realisation]
     rows = (
         (scenario, as_text(well), *row)
         for scenario, (one, wells) in enumerate(zip(by_realisation, series, strict=True))
         for well, columns in wells.items()
         for row in zip((one.seconds / DAY).tolist(), *columns.values(), strict=True)
     )
-    return ["scenario", "well", "day", *series[0][model.deck.wells[0]]], rows
+    return ["scenario", "well", "day", *series[0][model.outline.wells[0]]], rows

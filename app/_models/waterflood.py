@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -10,6 +11,8 @@ import numpy as np
 from forebay._case.schema import Case
 from forebay._case.waterflood import WaterfloodModel
 from forebay._deck.deck import Deck
+from forebay._deck.outline import Outline
+from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._models.backend import pressure_settings
 from forebay._models.external import require_program
@@ -17,20 +20,24 @@ from forebay._models.model import Model, Parts
 from forebay._models.waterflood_controls import RateControl
 from forebay._models.waterflood_decks import (
     AS_IT_IS,
+    STORED_DECK,
     Decks,
     Realisation,
     read_decks,
     restore_keywords,
     store_keywords,
 )
+from forebay._models.waterflood_doubts import Doubts, could_be_compressible
+from forebay._models.waterflood_ensemble import check_ensemble
 from forebay._models.waterflood_simulation import Simulation, net_present_value
+from forebay.hpc._guard import Guard
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers import Problem
 from forebay.policies._rate_schedule import RateSchedule
 from forebay.solvers._linear import PressureSettings
-from forebay.solvers._oilfield import Production
-from forebay.solvers._solver_errors import SolverOptionError
+from forebay.solvers._oilfield import OIL, Production
+from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 from forebay.solvers._units import BAR, DAY
 
 _log = logging.getLogger("forebay")
@@ -44,7 +51,19 @@ def _combine(statistic: str, schedule: RateSchedule, points: np.ndarray, values:
     return np.column_stack([_over(statistic, values[..., 0]), schedule.constraints(points)])
 
 
+def _reservoir_facts(deck: Deck) -> Tree:
+    field = deck.field
+    oil = field.pore_volume @ (1 - field.initial_saturation) / field.fluids.volume_factor[OIL]
+    return {
+        "grid": " x ".join(map(str, deck.blocks.grid.shape)),
+        "active_cells": len(field.pore_volume),
+        "oil_in_place_m3": float(oil),
+    }
+
+
 class Waterflood(Model):
+    """A deck's NPV over its realisations, under the rates of its controlled wells."""
+
     changeable_on_evaluation = tuple(
         f"model.{key}"
         for key in ("economics", "step_days", "step_pore_volumes", "pressure", "simulator", "timeout_seconds", "folder")
@@ -54,19 +73,27 @@ class Waterflood(Model):
         super().__init__(case, world, stored)
         assert isinstance(case.model, WaterfloodModel)
         self.table = table = case.model
+        self._doubts = Doubts(refusing=not stored)
+        # Run files from before decks were checked for what is neglected go on as they began, with warnings.
+        self._strict = not stored or bool(stored["deck"].get("checked"))
         if stored:
-            self._decks = Decks("the run file's deck", restore_keywords(stored["deck"], table.ignore), table.ignore)
+            self._decks = Decks(STORED_DECK, restore_keywords(stored["deck"]), table.ignore)
         else:
             self._decks, included = read_decks(case, table)
             case._files = (*case._files, *map(str, included))
 
     @cached_property
     def deck(self) -> Deck:
-        return self._decks.realised(AS_IT_IS)
+        """As Forebay's own simulator understands it."""
+        return self._realised(AS_IT_IS)
+
+    @cached_property
+    def outline(self) -> Outline:
+        return self._decks.outlined(AS_IT_IS) if self.table.simulator else self.deck.outline
 
     @cached_property
     def control(self) -> RateControl:
-        return RateControl(self.case, self.table.controls, self.deck)
+        return RateControl(self.case, self.table.controls, self.outline)
 
     @property
     def variable_names(self) -> list[str]:
@@ -78,44 +105,49 @@ class Waterflood(Model):
 
     @cached_property
     def parts(self) -> Parts:
+        """The search's simulations, once it is known that they can be trusted."""
+        self._try_extremes()
         return self._parts(self._training)
+
+    @cached_property
+    def guard(self) -> Guard:
+        return Guard(self.parts, [*self.problem.objectives, *self.problem.constraints], True, (InputError,))
 
     @property
     def labels(self) -> Tree:
-        table, notes = self.table, [self.table.note]
-        if self.deck.compressible and not table.simulator:
-            notes.append(f"Compressibility ({', '.join(self.deck.compressible)}) is neglected.")
-        if table.ignore and not table.simulator:
-            notes.append(f"Ignored as asked: {', '.join(table.ignore)}.")
+        table = self.table
+        notes = [table.note]
+        if table.simulator:
+            engine = {"simulator": table.simulator[0]}
+            if any(keyword.name == "GAS" for keyword in self._decks.keywords):
+                notes.append("Gas has no price in the NPV.")
+        else:
+            engine = {"pressure_backend": self._settings.backend}
+            if self.deck.compressible:
+                notes.append(f"Compressibility ({', '.join(self.deck.compressible)}) is neglected.")
+            if table.ignore:
+                notes.append(f"Ignored as asked: {', '.join(table.ignore)}.")
         if "economics" not in table.model_fields_set and not self._stored:
             notes.append("NPV is at the default prices; see [model.economics].")
-        engine = {"simulator": table.simulator[0]} if table.simulator else {"pressure_backend": self._settings.backend}
-        return engine | ({"note": note} if (note := " ".join(notes).strip()) else {})
+        note = " ".join([*notes, *self._doubts.sentences]).strip()
+        return engine | ({"note": note} if note else {})
 
     def inputs(self) -> Tree:
         sets = {"realisations": self._training, "evaluation_realisations": self._unseen}
-        return {"deck": store_keywords(self._decks.keywords)} | {
+        return {"deck": store_keywords(self._decks.keywords) | ({"checked": 1} if self._strict else {})} | {
             key: {str(n): {"name": one.name, **store_keywords(one.keywords)} for n, one in enumerate(realisations)}
             for key, realisations in sets.items()
         }
 
     def describe(self) -> Tree:
         for realisation in (*self._training, *self._unseen):
-            self._decks.realised(realisation)
-        given, varied = (
-            {one.name for one in keywords} for keywords in (self._decks.keywords, self._training[0].keywords)
-        )
-        if "PERMX" in varied and (fixed := (given & {"PERMY", "PERMZ"}) - varied):
-            _log.warning("The realisations change PERMX, but the deck's own %s stays.", " and ".join(sorted(fixed)))
-        field = self.deck.field
+            (self._decks.outlined if self.table.simulator else self._realised)(realisation)
+        _ = self.parts
+        deck = self._decks.realised_if_known(AS_IT_IS) if self.table.simulator else self.deck
         return {
-            "grid": " x ".join(map(str, self.deck.blocks.grid.shape)),
-            "active_cells": len(field.pore_volume),
-            "oil_in_place_m3": float(
-                field.pore_volume @ (1 - field.initial_saturation) / field.fluids.volume_factor[1]
-            ),
-            "days": self.deck.periods[-1].until / DAY,
-            "wells": self.deck.wells,
+            **(_reservoir_facts(deck) if deck else {}),
+            "days": self.outline.periods[-1].until / DAY,
+            "wells": self.outline.wells,
             "controlled_wells": self.control.names,
             "realisations": len(self._training),
             "evaluation_realisations": len(self._unseen),
@@ -133,34 +165,44 @@ class Waterflood(Model):
         realisations = self.given_or_training(scenarios) if scenarios is not None else self._unseen or self._training
         points = list(results["front"]["variables"][ids])
         *optimised, base = self.productions([*points, None], realisations)
-        rows, seen = list(self._rows(points, optimised, ids.tolist())), {self._text(one) for one in self._training}
+        rows, seen = list(self._rows(points, optimised, ids.tolist())), {one.text for one in self._training}
         base_values = np.array([net_present_value(production, self.table.economics) for production in base])
         for row in rows:
             row["controls"] = results["front"]["variables"][row["schedule"]].tolist()
             row["outputs"]["base_npv"] = float(base_values[row["scenario"]])
-            row["outputs"]["seen_in_training"] = self._text(realisations[row["scenario"]]) in seen
+            row["outputs"]["seen_in_training"] = realisations[row["scenario"]].text in seen
         values = np.reshape([row["objectives"]["npv"] for row in rows], (len(points), -1))
         value, base_value = float(_over(self.table.over, values).mean()), float(_over(self.table.over, base_values))
         gain = (value - base_value) / abs(base_value) if base_value else None
         return {"summary": {"npv": value, "base_npv": base_value, "gain": gain}, "results": rows}
 
     def given_or_training(self, scenarios: ArraySource | None) -> list[Realisation]:
-        return self._training if scenarios is None else self._decks.read_realisations([scenarios])
+        return self._training if scenarios is None else self._checked(self._decks.read_realisations([scenarios]))
 
     def productions(
         self, points: Sequence[np.ndarray | None], realisations: list[Realisation]
     ) -> list[list[Production]]:
         """[point][realisation], over the ranks. No point stands for the deck's own schedule."""
+        if not self.table.simulator and realisations == [AS_IT_IS]:
+            self._doubts.add(self.deck.findings)  # before the time is spent
         simulation = self._simulation(realisations, any(point is not None for point in points))
         tasks = [(point, number) for point in points for number in range(len(realisations))]
-        shared, size = self.world.share(simulation.production), self.world.size
+        shared = self.world.share(simulation.outcome)
+        done = []
+        for at in range(0, len(tasks), self.world.size):
+            with self._blaming_options():
+                outcomes = self.world.scatter(shared, tasks[at : at + self.world.size])
+            for outcome in outcomes:
+                self._doubts.add(outcome.findings)
+                done.append(outcome.production)
+        return [done[at : at + len(realisations)] for at in range(0, len(done), len(realisations))]
+
+    @contextmanager
+    def _blaming_options(self) -> Iterator[None]:
         try:
-            done = [
-                one for at in range(0, len(tasks), size) for one in self.world.scatter(shared, tasks[at : at + size])
-            ]
+            yield
         except SolverOptionError as error:
             raise self.case._error("model.pressure.petsc_options", str(error)) from None
-        return [done[at : at + len(realisations)] for at in range(0, len(done), len(realisations))]
 
     @cached_property
     def _settings(self) -> PressureSettings:
@@ -176,21 +218,34 @@ class Waterflood(Model):
 
     def _realisations(self, key: str) -> list[Realisation]:
         if self._stored:
-            return [
-                Realisation(one["name"], restore_keywords(one, self.table.ignore)) for one in self._stored[key].values()
-            ]
-        found = self._decks.read_realisations(getattr(self.table, key))
-        self.case._files = (*self.case._files, *(one.name for one in found))
-        return found
+            found = [Realisation(one["name"], restore_keywords(one)) for one in self._stored[key].values()]
+        else:
+            found = self._decks.read_realisations(getattr(self.table, key))
+            self.case._files = (*self.case._files, *(one.name for one in found))
+        return self._checked(found)
 
-    @staticmethod
-    def _text(realisation: Realisation) -> str:
-        return "".join(keyword.text for keyword in realisation.keywords)
+    def _checked(self, realisations: list[Realisation]) -> list[Realisation]:
+        self._doubts.add(check_ensemble(self._decks, realisations))
+        return realisations
+
+    def _realised(self, realisation: Realisation) -> Deck:
+        deck = self._decks.realised(realisation)
+        self._doubts.add(deck.findings)
+        return deck
+
+    def _try_extremes(self) -> None:
+        """Objects to a search whose rates could make compressibility matter."""
+        if self.table.simulator or not could_be_compressible(self.deck, self.control.most_volume):
+            return
+        simulation = self._simulation(self._training, True)
+        with self._blaming_options(), suppress(ConvergenceError):  # which the search will meet and report
+            self._doubts.add(simulation.try_extremes())
 
     def _simulation(self, realisations: list[Realisation], controlled: bool) -> Simulation:
         if self.table.simulator:
             require_program(self.case, "model.simulator", self.table.simulator[0])
-        return Simulation(self.table, self._decks, realisations, self.control if controlled else None, self._settings)
+        control = self.control if controlled else None
+        return Simulation(self.table, self._decks, realisations, control, self._settings, self._strict)
 
     def _parts(self, realisations: list[Realisation]) -> Parts:
         combine = partial(_combine, self.table.over, self.control.schedule)
@@ -222,7 +277,7 @@ class Waterflood(Model):
                     "outputs": {
                         **{f"{name}_m3": float(values.sum()) for name, values in volumes.items()},
                         "days": (production.seconds / DAY).tolist(),
-                        "wells": well_series(production, self.deck.wells),
+                        "wells": well_series(production, self.outline.wells),
                     },
                 }
 

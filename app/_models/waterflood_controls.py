@@ -6,14 +6,14 @@ import numpy as np
 
 from forebay._case.schema import Case
 from forebay._case.waterflood import ControlsTable, WellGroup
-from forebay._deck.deck import Deck
+from forebay._deck.outline import Outline
 from forebay._deck.schedule import Period
 from forebay.policies._rate_schedule import RateGroup, RateSchedule
 from forebay.solvers._oilfield import LIQUID_RATE, WATER_RATE
 from forebay.solvers._units import DAY
 
 
-def _group(case: Case, deck: Deck, title: str, table: WellGroup, full: bool) -> RateGroup:
+def _group(case: Case, deck: Outline, title: str, table: WellGroup, full: bool) -> RateGroup:
     injecting, key = title == "injectors", f"model.controls.{title}"
     rates: dict[str, list[float]] = {}  # that the deck gives each well of this kind, while it is open
     for period in deck.periods:
@@ -42,7 +42,7 @@ def _column(injecting: bool) -> int:
 class RateControl:
     """With no group in the table, the injectors are controlled, up to their rates in the deck."""
 
-    def __init__(self, case: Case, table: ControlsTable, deck: Deck) -> None:
+    def __init__(self, case: Case, table: ControlsTable, deck: Outline) -> None:
         tables = {
             "producers": table.producers,
             "injectors": table.injectors or (None if table.producers else WellGroup()),
@@ -52,6 +52,7 @@ class RateControl:
         self.wells = [deck.wells.index(name) for name in self.names]
         self._injecting = [group.title == "injectors" for group in groups for _ in group.wells]
         self._seconds = deck.periods[-1].until
+        self.most_volume = max(min(group.total, group.most.sum()) for group in groups) * self._seconds / DAY
         switches = [day * DAY / self._seconds for day in table.switch_days or ()]
         if any(switch >= 1 for switch in switches):
             raise case._error("model.controls.switch_days", f"must come before the end, day {self._seconds / DAY:g}")
@@ -64,20 +65,26 @@ class RateControl:
     def cycles(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each cycle's last day, and rates [cycle, well] in m3 a day."""
         ends, rates = self.schedule.decode(point)
-        return ends * self._seconds / DAY, rates
+        return np.round(ends * self._seconds / DAY, 9), rates
 
-    def periods(self, deck: Deck, point: np.ndarray) -> list[Period]:
+    def periods(self, deck: Outline, point: np.ndarray) -> list[Period]:
         """The deck's, cut at the switching times. A well keeps its other limits, and stays shut while the deck says."""
-        (ends, rates), pieces, start = self.schedule.decode(point), [], 0.0
+        ends, rates = self.schedule.decode(point)
         ends = ends * self._seconds
+        pieces = []
+        start = 0.0
         for period in deck.periods:
             inside = np.unique(ends[(ends > start + 1) & (ends < period.until - 1)]).tolist()
             for number, until in enumerate([*inside, period.until]):
-                limits, cycle = period.controls.rate_limits.copy(), np.searchsorted(ends, (start + until) / 2)
+                cycle = np.searchsorted(ends, (start + until) / 2)
+                limits = period.controls.rate_limits.copy()
+                chosen = []
                 for well, injecting, rate in zip(self.wells, self._injecting, rates[cycle], strict=True):
                     if period.status[well] == "OPEN" and period.controls.injecting[well] == injecting:
                         limits[well, _column(injecting)] = rate / DAY
+                        chosen.append(well)
                 controls = period.controls._replace(rate_limits=limits)
-                pieces.append(Period(until, controls, period.status, [] if number else period.keywords))
+                keywords = [] if number else period.keywords
+                pieces.append(period._replace(until=until, controls=controls, keywords=keywords, chosen=tuple(chosen)))
                 start = until
         return pieces

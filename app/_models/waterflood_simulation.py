@@ -2,24 +2,39 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from forebay._case.waterflood import Economics, WaterfloodModel
 from forebay._deck.deck import Deck
+from forebay._deck.findings import Findings
+from forebay._deck.outline import Outline
 from forebay._deck.schedule import Period
 from forebay._deck.summary import read_summary
 from forebay._deck.writing import deck_text
 from forebay._models.external import evaluation_folder, run_command
 from forebay._models.waterflood_controls import RateControl
 from forebay._models.waterflood_decks import Decks, Realisation
+from forebay._models.waterflood_doubts import absurdities, compressibility_fault, totals
+from forebay.hpc._guard import EvaluationError
 from forebay.solvers._linear import PressureSettings
 from forebay.solvers._oilfield import Production
+from forebay.solvers._storage import StorageEstimate, Volumes
 from forebay.solvers._two_phase import Stepping, flood
 from forebay.solvers._units import DAY
 
 _YEAR = 365.25 * DAY
 _DECK_NAME = "CASE.DATA"
+_IDLE_SHARE = 0.05  # of what chosen rates could move; totals are not judged more finely, or no well could be idle
+
+
+class Outcome(NamedTuple):
+    """A simulation's result, with what is wrong or doubtful in it."""
+
+    production: Production
+    missed: Volumes  # by neglecting compressibility
+    findings: Findings
 
 
 def net_present_value(production: Production, prices: Economics) -> float:
@@ -30,6 +45,8 @@ def net_present_value(production: Production, prices: Economics) -> float:
 
 
 class Simulation:
+    """Runs points on realisations. If `strict`, a search's point fails when its result cannot be trusted."""
+
     def __init__(
         self,
         table: WaterfloodModel,
@@ -37,31 +54,76 @@ class Simulation:
         realisations: Sequence[Realisation],
         control: RateControl | None,
         settings: PressureSettings,
+        strict: bool,
     ) -> None:
-        self._table, self._decks, self._control, self._settings = table, decks, control, settings
-        self.realisations = realisations
+        self._table = table
+        self._decks = decks
+        self._realisations = realisations
+        self._control = control
+        self._settings = settings
+        self._strict = strict
         self._latest: dict[int, Deck] = {}
 
     def __call__(self, tasks: np.ndarray) -> np.ndarray:
         """The NPV for each row, which is a point and then the number of a realisation."""
-        productions = (self.production((task[:-1], int(task[-1]))) for task in tasks)
-        return np.array([[net_present_value(production, self._table.economics)] for production in productions])
+        values = []
+        for task in tasks:
+            outcome = self.outcome((task[:-1], int(task[-1])))
+            if self._strict and outcome.findings.objections:
+                raise EvaluationError(outcome.findings.objections[0])
+            values.append([net_present_value(outcome.production, self._table.economics)])
+        return np.array(values)
 
-    def production(self, task: tuple[np.ndarray | None, int]) -> Production:
-        """Without a point, under the deck's own schedule."""
+    def outcome(self, task: tuple[np.ndarray | None, int]) -> Outcome:
+        """For a point and a realisation's number. Without a point, under the deck's own schedule."""
         point, number = task
+        if self._table.simulator:
+            return self._run_outside(self._table.simulator, self._decks.outlined(self._realisations[number]), point)
         if number not in self._latest:
-            self._latest = {number: self._decks.realised(self.realisations[number])}
-        deck, table = self._latest[number], self._table
-        control = None if point is None else self._control
-        periods = control.periods(deck, np.asarray(point)) if control else deck.periods
-        if table.simulator:
-            return self._run_outside(table.simulator, deck, periods, control.wells if control else [])
-        stepping = Stepping((table.step_days or np.inf) * DAY, table.step_pore_volumes)
-        return flood(deck.field, [period[:2] for period in periods], stepping, self._settings)[0]
+            self._latest = {number: self._decks.realised(self._realisations[number])}
+        return self._run_own(self._latest[number], point)
 
-    def _run_outside(self, command: tuple[str, ...], deck: Deck, periods: list[Period], wells: list[int]) -> Production:
+    def try_extremes(self) -> Findings:
+        """Runs the first realisation under the deck's schedule, and at the lowest and highest rates of a search.
+
+        What the lowest rates miss is set against the totals of the highest, since a search soon leaves idle wells.
+        """
+        assert self._control is not None
+        base = self.outcome((None, 0))
+        lowest, highest = (self.outcome((point, 0)) for point in self._control.schedule.extremes())
+        objections = list(base.findings.objections)
+        found = totals(highest.production)
+        for outcome, extreme in ((highest, "highest"), (lowest, "lowest")):
+            under = f"at the {extreme} rates that model.controls allows"
+            fault = compressibility_fault(self._latest[0], outcome.missed, found, 0.0, under)
+            objections += [fault] if fault else []
+        return Findings(objections, base.findings.warnings)
+
+    def _periods(self, outline: Outline, point: np.ndarray | None) -> list[Period]:
+        if point is None or self._control is None:
+            return outline.periods
+        return self._control.periods(outline, np.asarray(point))
+
+    def _run_own(self, deck: Deck, point: np.ndarray | None) -> Outcome:
+        schedule = [(period.until, period.controls) for period in self._periods(deck.outline, point)]
+        stepping = Stepping((self._table.step_days or np.inf) * DAY, self._table.step_pore_volumes)
+        storage = None if deck.elasticity.rigid else StorageEstimate(deck.field, deck.elasticity)
+        production, _ = flood(deck.field, schedule, stepping, self._settings, storage)
+        missed = storage.missed if storage else Volumes(0.0, 0.0, 0.0)
+        if point is None or self._control is None:
+            fault = compressibility_fault(deck, missed, totals(production), 0.0, "under the deck's schedule")
+        else:
+            least = _IDLE_SHARE * min(self._control.most_volume, deck.field.pore_volume.sum())
+            fault = compressibility_fault(deck, missed, totals(production), least, "at the chosen rates")
+        objections = deck.findings.objections + ([fault] if fault else [])
+        warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, point is not None)
+        return Outcome(production, missed, Findings(objections, warnings))
+
+    def _run_outside(self, command: tuple[str, ...], outline: Outline, point: np.ndarray | None) -> Outcome:
+        text = deck_text(outline, self._periods(outline, point))
         with evaluation_folder(Path(self._table.folder), keep=False) as folder:
-            (folder / _DECK_NAME).write_text(deck_text(deck, periods, wells), encoding="utf-8")
+            (folder / _DECK_NAME).write_text(text, encoding="utf-8")
             run_command((*command, _DECK_NAME), folder, self._table.timeout_seconds)
-            return read_summary(folder / _DECK_NAME, deck)
+            production = read_summary(folder / _DECK_NAME, outline)
+        warnings = absurdities(production, outline.wells, point is not None)
+        return Outcome(production, Volumes(0.0, 0.0, 0.0), Findings([], warnings))

@@ -32,11 +32,11 @@ def test_pore_volumes_and_well_indices_are_those_of_opms_parser(tmp_path):
     assert ours.field.pore_volume == pytest.approx(volumes * state.field_props()["PORO"] * state.field_props()["NTG"])
     assert ours.blocks.permeability[1] == pytest.approx(state.field_props()["PERMY"], rel=1e-6, abs=0)
     expected = {
-        (np.ravel_multi_index(connection.pos[::-1], (3, 5, 6)), ours.wells.index(well.name)): connection.cf
+        (np.ravel_multi_index(connection.pos[::-1], (3, 5, 6)), ours.outline.wells.index(well.name)): connection.cf
         for well in Schedule(theirs, state).get_wells(0)
         for connection in well.connections()
     }
-    found = dict(zip(map(tuple, ours.field.perforations), ours.periods[0].controls.well_index, strict=True))
+    found = dict(zip(map(tuple, ours.field.perforations), ours.outline.periods[0].controls.well_index, strict=True))
     assert found == pytest.approx(expected, rel=1e-5, abs=0)
 
 
@@ -70,7 +70,7 @@ def test_field_units_give_the_metric_answer(tmp_path):
         ("30*2000 /", "30*2000 30*2002 30*2006 /"),
         ("'perm.inc' /", "./perm.inc /"),
         (" 0.4 0.1 0.4 0\n", " 0.3 1* 1* 0\n 0.4 0.1 0.4 0\n"),
-        ("PVCDO\n 200 1 0 2 0 /", "PVDO\n 100 1.1 1\n 300 0.9 3 /"),
+        ("PVCDO\n 200 1 0 2 0 /", "PVDO\n 100 1 1.5\n 300 1 3 /"),
         ("EQUIL\n 2000 200 2100 0 /", "PRESSURE\n 90*200 /\nSWAT\n 90*0.2 /"),
         ("1 JAN 2022 /\n 1 JAN 2025 /\n/", "1 'JAN' 2022 /\n/\nTUNING\n 1 30 /\n/\n/\nTSTEP\n 1096 /"),
         ("GRID\n", "GRID ======\nINIT\nRPTGRID\nDX\n/\n"),
@@ -91,8 +91,8 @@ def test_wells_open_shut_and_change_target_on_their_dates(tmp_path):
     assert wells["I2"]["injected_m3_per_day"] == pytest.approx(20 * ~after)
     assert wells["P3"]["oil_m3_per_day"] == pytest.approx(0.5 * after, rel=0.003)
     assert np.add(wells["P1"]["oil_m3_per_day"], wells["P1"]["water_m3_per_day"])[after] == pytest.approx(3)
-    assert np.count_nonzero(read(path).periods[-1].controls.well_index) == 3 + 2 + 2 + 1
-    assert read(path).periods[-1].until / DAY == found["days"][-1] == 1827
+    assert np.count_nonzero(read(path).outline.periods[-1].controls.well_index) == 3 + 2 + 2 + 1
+    assert read(path).outline.periods[-1].until / DAY == found["days"][-1] == 1827
 
 
 @pytest.mark.parametrize(
