@@ -49,6 +49,8 @@ def evaluate(
             warn(_failure_warnings(outcome["results"]))
             warn(feasibility_warnings(stored.tree) or _broken_constraint_warnings(outcome["results"]))
         statistics = objective_statistics(stored.case)
+        if "bound" in answer.get("summary", {}):  # a benefit is set beside its bound as a mean, whatever the search did
+            statistics = dict.fromkeys(statistics, "mean")
         if statistics and "summary" in answer:
             answer["summary"]["over"] = {name: statistics[name] for name in answer["results"][0]["objectives"]}
         return with_warnings(answer, warnings)

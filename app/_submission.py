@@ -17,7 +17,7 @@ from forebay._case.methods import FrontMethod
 from forebay._case.site import load_site
 from forebay._checking import check
 from forebay._errors import InputError
-from forebay._files.output import refuse_to_overwrite, refuse_to_replace
+from forebay._files.output import refuse_to_overwrite, refuse_to_replace, require_usable_name
 from forebay._files.text import read_text
 from forebay._jobs import active_jobs, wait_for_job
 from forebay._models.kinds import optimising_on
@@ -108,6 +108,7 @@ def submit(
 
 
 def _run_file_place(named: Path) -> Path:
+    require_usable_name(named)
     if named.is_dir():
         raise InputError(f"{named}: is a folder; name a file")
     if not named.resolve().parent.is_dir():

@@ -6,6 +6,7 @@ A reader therefore always sees a complete save, and needs no lock. Nothing in it
 import errno
 import glob
 import io
+import json
 import os
 import secrets
 from collections.abc import Collection, Mapping
@@ -25,6 +26,7 @@ FORMAT = "forebay-run"
 FORMAT_VERSION = 1
 _DEEPEST_GROUP = 16
 _READS_TO_TRY = 3
+_LISTED_GROUPS = ("inputs", "history", "results", "archives", "checkpoint")
 
 
 class RunFileError(Exception):
@@ -51,11 +53,35 @@ def _read(path: Path, groups: Collection[str] | None) -> Tree:
                     f"{path}: format version {version} is newer than this Forebay reads "
                     f"({FORMAT_VERSION}); upgrade Forebay"
                 )
-            return _read_group(file, groups, depth=0)
+            tree = _read_group(file, groups, depth=0)
+        _check_contents(tree, groups)
+        return tree
     except PermissionError:
         raise RunFileError(f"{path}: permission denied") from None
     except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
         raise RunFileError(f"{path}: not a run file, or cut off or damaged ({error})") from None
+
+
+def _contents(tree: Mapping[str, Any], place: str) -> dict[str, list[int] | str]:
+    """The shape of each value under a group, or "text", by its place."""
+    contents: dict[str, list[int] | str] = {}
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            contents |= _contents(value, f"{place}/{name}")
+        else:
+            contents[f"{place}/{name}"] = "text" if isinstance(value, str) else list(np.shape(value))
+    return contents
+
+
+def _check_contents(tree: Tree, groups: Collection[str] | None) -> None:
+    """Checksums guard each array's values; the file's list of contents guards against one that is lost or replaced."""
+    for group, listed in dict(json.loads(tree.pop("contents", "{}"))).items():
+        if groups is not None and group not in groups:
+            continue
+        found = _contents({group: tree.get(group, {})}, "")
+        for place, shape in dict(listed).items():
+            if found.get(place) != shape:
+                raise ValueError(f"{place} is missing, or is not as it was written")
 
 
 def _read_group(group: h5py.Group, names: Collection[str] | None, depth: int) -> Tree:
@@ -112,10 +138,12 @@ class RunFileWriter:
         self._lease.release()
 
     def save(self, tree: Mapping[str, Any]) -> None:
+        contents = {group: _contents({group: tree[group]}, "") for group in _LISTED_GROUPS if group in tree}
         # Built in memory, since HDF5 cannot close a file cleanly once the disk is full.
         image = io.BytesIO()
         with h5py.File(image, "w", track_order=True) as file:
             _write_group(file, {"format": FORMAT, "format_version": FORMAT_VERSION, **tree})
+            file.attrs["contents"] = json.dumps(contents)
         partial = self._partial(secrets.token_hex(4))
         try:
             with partial.open("xb") as file:

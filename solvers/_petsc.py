@@ -1,6 +1,7 @@
 """PETSc as the linear solver: Cholesky for small grids, CG with algebraic multigrid for large ones."""
 
 import itertools
+import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 petsc4py.init(["forebay", "-no_signal_handler"], comm=MPI.COMM_SELF)
 from petsc4py import PETSc  # noqa: E402
 
+_log = logging.getLogger("forebay")
 _CHOLESKY = "-ksp_type preonly -pc_type cholesky -pc_factor_mat_ordering_type nd"
 # PETSc's own Cholesky refuses a distributed matrix, so each rank factors a copy.
 _REDUNDANT_CHOLESKY = (
@@ -125,6 +127,12 @@ class PetscSolver:
         right_side.array[:] = source
         with self._translated_errors():
             self._ksp.getPC().apply(right_side, solution)
+        for name in sorted(self._case_options):
+            if name.startswith("ksp_") or not self._database.used(name):
+                _log.warning(
+                    "The PETSc option -%s has no effect on the preconditioner, which is all that is used.", name
+                )
+        self._case_options = {}
         return solution.array_r.copy()
 
     def close(self) -> None:

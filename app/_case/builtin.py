@@ -1,5 +1,6 @@
 """The cases that ship with Forebay. Each is a commented TOML file whose first line describes it."""
 
+import os
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -24,7 +25,7 @@ def init(name: str, folder: str | PathLike[str]) -> Path:
     if name not in texts:
         raise InputError(f"{name}: no such built-in case; {suggest(name, texts)}")
     path = Path(folder) / "case.toml"
-    if path.exists():
+    if os.path.lexists(path):
         raise InputError(f"{path}: already exists; choose another folder")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,6 @@
 """The `[model]` table of a hydraulic capture problem."""
 
-from math import prod
+from math import log10, prod
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +9,7 @@ from forebay._case.pressure import LinearSolver
 from forebay._case.table import BadKey, Count, File, NonNegative, Positive, Seed, Table
 
 _MOST_CELLS = 20_000_000
+_MOST_DIGITS = 300
 _Index = Annotated[int, Field(ge=0)]
 _Range = tuple[_Index, _Index]
 Place = tuple[float, float]
@@ -138,4 +139,16 @@ class CaptureModel(Table):
                 raise BadKey(key, f"layers run from 0, the top, to {self.aquifer.shape[0] - 1}")
         if self.wells.head_m[0] >= self.aquifer.top_m:
             raise BadKey("wells.head_m", "its least must be below aquifer.top_m, to which pumps lift")
+        return self
+
+    @model_validator(mode="after")
+    def _check_exponents(self) -> Self:
+        bases = {
+            "drilling_exponent": self.aquifer.size_m[0],
+            "pump_lift_exponent": self.aquifer.top_m - self.wells.head_m[0],
+            "pump_rate_exponent": self.costs.pump_rate_m3s or 1.0,
+        }
+        for key, base in bases.items():
+            if getattr(self.costs, key) * log10(base) > _MOST_DIGITS:
+                raise BadKey(f"costs.{key}", "makes the cost too large to compute with")
         return self

@@ -9,6 +9,16 @@ from pydantic import BaseModel, ValidationError
 from forebay._case.table import BadKey
 from forebay._errors import suggest
 
+_SLIPS = {
+    r"[\u00a0\u202f\u200b]": "the line holds a no-break or zero-width space; type a plain one",
+    r"[\u2018\u2019\u201c\u201d]": 'the line holds curly quotes; type straight ones (")',
+    r"[\u2212\u2013]": "the line holds a typeset minus sign; type a hyphen",
+    r"^\s*```": "remove the ``` lines round the case",
+    r'"[^"]*\\': "write a path with /, or in 'single quotes'",
+    r"=\s*-?\d+,\d": "write a number with a decimal point, and no comma",
+    r"=\s*-?[\d.eE+-]+ +[A-Za-z]": 'a number with a unit needs quotes, as in "40 ft"',
+}
+
 
 def diagnose(
     report: ValidationError, source: str, text: str, overridden: Collection[str], root: type[BaseModel]
@@ -48,6 +58,13 @@ def place_of(key: str, source: str, text: str, overridden: Collection[str]) -> s
         return f"{source}, as overridden"
     line = _line_of(key, text)
     return f"{source}, line {line}" if line else source
+
+
+def toml_advice(message: str, text: str) -> str:
+    """The end of a message on a syntax error: its likely cause, if its line shows a common slip."""
+    place = re.search(r"at line (\d+)", message)
+    line = text.split("\n")[int(place[1]) - 1].partition("#")[0] if place else ""
+    return next((f"; {advice}" for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
 
 
 def _is_wrong_form(error: Any) -> bool:

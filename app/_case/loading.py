@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from forebay._case.builtin import builtin_texts
-from forebay._case.diagnosis import diagnose, place_of
+from forebay._case.diagnosis import diagnose, place_of, toml_advice
 from forebay._case.schema import Case
 from forebay._case.table import Overriding, Paths
 from forebay._errors import InputError, suggest
@@ -50,8 +50,8 @@ def load_case(source: CaseSource, overrides: Overrides | None = None) -> Case:
 def parse_toml(text: str, name: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{name}: not valid TOML: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: not valid TOML: {error}{toml_advice(str(error), text)}") from None
 
 
 def _given_tables(case: Case) -> dict[str, Any]:

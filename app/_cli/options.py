@@ -36,6 +36,6 @@ def overrides(settings: list[str] | None, seed: int | None = None) -> dict[str, 
             raise InputError(f"--set {setting}: write TABLE.KEY=VALUE, as in method.episodes=1000")
         try:
             changes[key.strip()] = tomllib.loads(f"value = {text}")["value"]
-        except (tomllib.TOMLDecodeError, RecursionError):
+        except (ValueError, RecursionError):
             changes[key.strip()] = text  # a word or a path needs no quotes
     return changes if seed is None else changes | {"run.seed": seed}

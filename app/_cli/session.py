@@ -1,10 +1,12 @@
 """What every command shares: MPI start-up, a clean standard output, messages and the exit status."""
 
+import errno
 import json
 import logging
 import os
 import sys
 from contextlib import suppress
+from math import isfinite
 from types import TracebackType
 from typing import Any, Self
 
@@ -12,6 +14,15 @@ from forebay._errors import InputError
 from forebay.hpc._launch import launched_rank, run_on_ranks
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+
+def _without_nan(value: Any) -> Any:
+    """JSON has no NaN or infinity, so such a value is null."""
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_nan(item) for item in value]
+    return None if isinstance(value, float) and not isfinite(value) else value
 
 
 class _ToStandardError(logging.Handler):
@@ -50,7 +61,7 @@ class Session:
 
     def answer(self, value: dict[str, Any], text: str, done: bool = True) -> None:
         self._status = DONE if done else FAILED
-        self._print(json.dumps(value) if self._as_json else text)
+        self._print(json.dumps(_without_nan(value)) if self._as_json else text)
 
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
@@ -71,7 +82,8 @@ class Session:
             print(f"error: {message}", file=sys.stderr)
         if self._as_json:
             self._print(json.dumps({"error": message}))
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
+        bad_name = isinstance(error, OSError) and error.errno in (errno.ENAMETOOLONG, errno.ELOOP)
+        sys.exit(BAD_INPUT if isinstance(error, InputError) or bad_name else FAILED)
 
     def _print(self, text: str) -> None:
         if self._leader:

@@ -1,4 +1,7 @@
+"""Writes exports whole, and guards what they might replace."""
+
 import csv
+import errno
 import io
 import os
 from collections.abc import Iterable, Sequence
@@ -9,6 +12,8 @@ import numpy as np
 
 from forebay._errors import InputError
 from forebay._files.arrays import split_source
+
+_LONGEST_NAME = 237  # bytes; the usual 255, less what a partial file's name adds
 
 
 def as_text(cell: str) -> str:
@@ -30,7 +35,22 @@ def npy_bytes(array: np.ndarray) -> bytes:
     return content.getvalue()
 
 
+def require_usable_name(path: Path) -> None:
+    """Refuses a name that the file system cannot take. A missing folder is left for the writer to report."""
+    try:
+        if len(os.fsencode(path.name)) > _LONGEST_NAME:
+            raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG))
+        path.stat()
+    except ValueError as error:
+        raise InputError(f"{str(path)!r}: is not a file name ({error})") from None
+    except OSError as error:
+        if error.errno in (errno.ENAMETOOLONG, errno.ELOOP, errno.EACCES):
+            raise InputError(f"{path}: cannot be written ({error.strerror})") from None
+
+
 def refuse_to_replace(output: Path, inputs: Iterable[str | os.PathLike[str]]) -> None:
+    """Refuses an output that is one of the inputs, or whose name cannot be used at all."""
+    require_usable_name(output)
     for source in inputs:
         if output.exists() and split_source(os.fspath(source))[0].resolve() == output.resolve():
             raise InputError(f"{output}: is one of the inputs; choose another name")

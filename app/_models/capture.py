@@ -117,9 +117,9 @@ class Capture(Model):
         if quickly and self.site.grid.cell_count > _MOST_CELLS_TRIED_QUICKLY:
             _log.info("The grid is large, so its heads are left for `simulate` or `run` to check.")
             return []
-        findings = Findings(self.site)
+        findings = Findings(self.table, self.site, self.assess)
         for solver in self._training_solvers[:_USUAL_REALISATIONS]:
-            findings.at_rest.note(solver.aquifer, self._heads_at_rest(solver))
+            findings.note_rest(solver.aquifer, self._heads_at_rest(solver))
         return findings.warnings([])
 
     def warnings_on_result(self, results: Tree) -> list[str]:
@@ -250,10 +250,10 @@ class Capture(Model):
 
     def _simulated(self, designs: list[np.ndarray], ids: Sequence[int], solvers: Iterable[HeadSolver]) -> _Simulated:
         """Each design on each realisation, in that order."""
-        findings = Findings(self.site)
+        findings = Findings(self.table, self.site, self.assess)
         by_design: list[list[dict[str, Any]]] = [[] for _ in designs]
         for scenario, solver in enumerate(solvers):
-            findings.at_rest.note(solver.aquifer, self._heads_at_rest(solver))
+            findings.note_rest(solver.aquifer, self._heads_at_rest(solver))
             try:
                 plume = self.plume(solver)
             except NoPlume as error:
@@ -261,8 +261,7 @@ class Capture(Model):
                 findings.others.append(f"{error}. Its capture is not checked.")
             for number, design, rows in zip(ids, designs, by_design, strict=True):
                 found = self.assess(solver, design)
-                findings.with_wells.note(solver.aquifer, found.heads)
-                findings.note_extraction(design, self.table.wells.total_extraction_m3s)
+                findings.note_design(solver.aquifer, design, found)
                 row = result_row(self.table, design, found, self._for_front)
                 row["outputs"]["observed_heads_m"] = found.heads[self._observed].tolist()
                 if plume:

@@ -8,7 +8,7 @@ import numpy as np
 from forebay._case.capture import CaptureModel
 from forebay._case.schema import Case
 from forebay._models.capture_site import Site
-from forebay.solvers._aquifer import HeadSolver
+from forebay.solvers._aquifer import Aquifer, HeadSolver
 from forebay.solvers._units import DAY
 
 
@@ -24,7 +24,8 @@ class Assessment:
 def installation_costs(table: CaptureModel, rates: np.ndarray) -> np.ndarray:
     """Of each well, were it built."""
     costs, aquifer = table.costs, table.aquifer
-    depth, lift = (table.wells.layer + 1) * aquifer.size_m[0] / aquifer.shape[0], aquifer.top_m - table.wells.head_m[0]
+    depth = (table.wells.layer + 1) * aquifer.size_m[0] / aquifer.shape[0]
+    lift = aquifer.top_m - table.wells.head_m[0]
     capacity = costs.pump_rate_m3s or costs.pump_oversize * np.abs(rates)
     pump = costs.pump * capacity**costs.pump_rate_exponent * lift**costs.pump_lift_exponent
     return costs.drilling * depth**costs.drilling_exponent + pump * (rates < 0)
@@ -47,6 +48,11 @@ class Assessor:
             *["total_extraction"] * bool(table.wells.total_extraction_m3s),
             "siting",
         ]
+
+    def dry_pairs(self, aquifer: Aquifer, heads: np.ndarray) -> list[int]:
+        """The numbers of the pairs that have a dry cell at either end."""
+        dry = aquifer.saturation(heads) == 0
+        return np.flatnonzero(dry[self._outer] | dry[self._inner]).tolist()
 
     def __call__(self, solver: HeadSolver, design: np.ndarray) -> Assessment:
         table, aquifer, wells = self._table, solver.aquifer, self._table.wells

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forebay._case.capture import CaptureModel
+from forebay._models.capture_design import Assessment, Assessor
 from forebay._models.capture_site import Site
 from forebay.solvers._aquifer import Aquifer
 
@@ -70,14 +72,35 @@ def _greatest(heights: np.ndarray) -> _Excess:
 class Findings:
     """What several simulations show, so that each fault is named once."""
 
-    def __init__(self, site: Site) -> None:
-        self.at_rest = HeadFindings(site, "Without wells")
-        self.with_wells = HeadFindings(site, "With the wells running")
+    def __init__(self, table: CaptureModel, site: Site, assess: Assessor) -> None:
+        self._wells = table.wells
+        self._site = site
+        self._assess = assess
+        self._at_rest = HeadFindings(site, "Without wells")
+        self._with_wells = HeadFindings(site, "With the wells running")
         self.others: list[str] = []
 
-    def note_extraction(self, design: np.ndarray, limit: float | None) -> None:
-        """The limit is on the net rate, which a user may not expect."""
+    def note_rest(self, aquifer: Aquifer, heads: np.ndarray) -> None:
+        """Takes the heads without wells."""
+        self._at_rest.note(aquifer, heads)
+        for number in self._assess.dry_pairs(aquifer, heads):
+            self.others.append(
+                f"model.containment.pairs[{number}]: lies in a dry cell, above the water table. Its heads only "
+                "reflect those below it; choose a lower layer."
+            )
+        in_layer = aquifer.layer == self._wells.layer
+        if in_layer.any() and not aquifer.saturation(heads)[in_layer].any():
+            self.others.append("model.wells.layer: is dry even without wells, so no well in it can draw water.")
+
+    def note_design(self, aquifer: Aquifer, design: np.ndarray, found: Assessment) -> None:
+        """Takes a design and what it does."""
+        self._with_wells.note(aquifer, found.heads)
         rates = design[:, 2]
+        cells = self._site.cells(design[:, :2], self._wells.layer)
+        drawing = cells[(cells >= 0) & (rates < 0)]
+        if np.any(aquifer.saturation(found.heads)[drawing] == 0):
+            self.others.append("An extraction well is in a dry cell, so it could not draw its rate; see head_low.")
+        limit = self._wells.total_extraction_m3s
         if limit and -rates.sum() <= limit < -rates[rates < 0].sum():
             self.others.append(
                 "The wells extract more than model.wells.total_extraction_m3s, which limits extraction less injection."
@@ -85,8 +108,8 @@ class Findings:
 
     def warnings(self, rows: list[dict[str, Any]]) -> list[str]:
         """`rows` are the simulations' results. A fault that is there without wells is not blamed on them."""
-        flooding = self.at_rest.flooding or self.with_wells.flooding
-        drying = self.at_rest.drying or self.with_wells.drying
+        flooding = self._at_rest.flooding or self._with_wells.flooding
+        drying = self._at_rest.drying or self._with_wells.drying
         return [text for text in (flooding, drying, *dict.fromkeys(self.others), *_escapes(rows)) if text]
 
 

@@ -13,6 +13,7 @@ from forebay.hpc._runfile import RunFileError, Tree, read_run_file
 
 _Kind = type | tuple[type, ...]
 _NUMBER = (int, float)
+_STATES = ("running", "stopped", "finished", "failed")
 _GROUPS = ("versions", "labels", "inputs", "summary", "history", "results", "checkpoint")
 _REQUIRED: dict[str, _Kind] = {"state": str, "method": str, "case": str, "seconds": _NUMBER}
 _REQUIRED |= dict.fromkeys(("evaluations", "seed", "ranks"), int)
@@ -88,6 +89,8 @@ def read_run(path: Path, groups: Collection[str] | None = None) -> Tree:
     for name in _GROUPS:
         if groups is None or name in groups:
             tree.require(name, dict)
+    if tree["state"] not in _STATES:
+        raise tree.malformed("state")
     _check_notes(tree)
     _check_results(tree["results"])
     history = tree.get("history", {})
