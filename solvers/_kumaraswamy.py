@@ -4,7 +4,7 @@ Months are independent of each other.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -13,6 +13,7 @@ from forebay.solvers._flows import Flows, month_of
 
 # A likelihood cannot find the bounds, so they are set this far beyond the record's extremes.
 _BELOW_LEAST, _ABOVE_MOST = 0.9, 1.25
+_MOST_BIAS = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,18 @@ class Kumaraswamy:
         by_month = [
             months.values[:, month_of(months.dates) == month].reshape(-1, months.values.shape[2]) for month in range(12)
         ]
-        return cls(*map(np.array, zip(*map(_fit_month, by_month), strict=True)))
+        fitted = cls(*map(np.array, zip(*map(_fit_month, by_month), strict=True)))
+        return fitted._with_means(np.array([flows.mean(axis=0) for flows in by_month]), months.values.min(axis=(0, 1)))
+
+    def _with_means(self, means: np.ndarray, driest: np.ndarray) -> "Kumaraswamy":
+        """A likelihood fits a river that runs dry badly. There, and wherever it misses the mean, that sets b."""
+        spans = self.most - self.least
+        own = self.least + spans * _mean_share(self.a, self.b)
+        missed = np.abs(own.sum(axis=0) - means.sum(axis=0)) > _MOST_BIAS * np.abs(means.sum(axis=0))
+        b = self.b.copy()
+        for place in map(tuple, np.argwhere((missed | (driest <= 0)) & (spans > 0))):
+            b[place] = _b_with_mean(self.a[place], (means[place] - self.least[place]) / spans[place])
+        return replace(self, b=b)
 
     def sample(self, start: np.datetime64, members: int, years: int, seed: Sequence[int]) -> Flows:
         dates = start.astype("datetime64[M]") + np.arange(12 * years)
@@ -43,10 +55,21 @@ class Kumaraswamy:
         return Flows(self.least[month] + share * (self.most - self.least)[month], dates)
 
 
+def _mean_share(a: np.ndarray | float, b: np.ndarray | float) -> np.ndarray:
+    return np.exp(np.log(b) + scipy.special.betaln(1 + 1 / a, b))
+
+
+def _b_with_mean(a: float, mean: float) -> float:
+    """The mean falls from 1 to 0 as b rises."""
+    return float(np.exp(scipy.optimize.brentq(lambda log_b: _mean_share(a, np.exp(log_b)) - mean, -50, 700)))
+
+
 def _fit_month(flows: np.ndarray) -> tuple[np.ndarray, ...]:
     varies = np.ptp(flows, axis=0) > 0
-    least, most = _BELOW_LEAST**varies * flows.min(axis=0), _ABOVE_MOST**varies * flows.max(axis=0)
-    shares = np.maximum((flows - least) / np.where(most > least, most - least, 1.0), 1e-6)
+    lowest, highest = flows.min(axis=0), flows.max(axis=0)
+    least = lowest * _BELOW_LEAST ** (varies * np.sign(lowest))
+    most = highest * _ABOVE_MOST ** (varies * np.sign(highest))
+    shares = np.clip((flows - least) / np.where(most > least, most - least, 1.0), 1e-6, 1 - 1e-6)
     a, b = np.transpose([_shapes(column) for column in shares.T])
     scores = scipy.special.ndtri(np.clip(1 - (1 - shares**a) ** b, 1e-9, 1 - 1e-9))
     scores -= scores.mean(axis=0)

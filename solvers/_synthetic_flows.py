@@ -1,6 +1,7 @@
 """Synthetic flows from a record: months by Cholesky decomposition (Kirsch), days by nearest neighbour (Nowak)."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import scipy
@@ -11,6 +12,8 @@ from forebay.solvers._flows import DAYS_IN_MONTH, Flows, day_of_month, days_with
 LEAST_RECORD_YEARS = 5
 _WINDOW_DAYS = 7  # a month's daily pattern may come from up to this far either side of the same month
 _LEAST_EIGENVALUE = 1e-8
+_MOST_BIAS = 0.04  # of the mean, for flows that are taken as lognormal
+_REFERENCE_YEARS = 20_000
 
 
 def whole_years(record: Flows) -> int:
@@ -46,10 +49,18 @@ def _expand(record: np.ndarray, lengths: np.ndarray, means: np.ndarray, starts: 
         for month, length in enumerate(lengths):
             for site in range(record.shape[1]):
                 pattern = record[starts[member, month] : starts[member, month] + length, site]
-                mean, total = means[member, month, site], pattern.sum()
-                scale, level = (mean * length / total, 0.0) if total > 0 else (0.0, mean)
-                for day, flow in enumerate(pattern):
-                    flows[member, first + day, site] = scale * flow + level
+                mean = means[member, month, site]
+                gains, losses = 0.0, 0.0
+                for flow in pattern:
+                    gains += max(flow, 0.0)
+                    losses += min(flow, 0.0)
+                # Days below zero are kept as they are, since scaling them against the rest would know no bound.
+                if gains > 0 and mean * length >= losses:
+                    scale = (mean * length - losses) / gains
+                    for day, flow in enumerate(pattern):
+                        flows[member, first + day, site] = scale * flow if flow > 0 else flow
+                else:
+                    flows[member, first : first + length, site] = mean
             first += length
     return flows
 
@@ -107,20 +118,71 @@ def _second_halves(history: np.ndarray, sampled: np.ndarray, pool: np.ndarray) -
 def _kirsch(history: np.ndarray, members: int, years: int, random: np.random.Generator) -> np.ndarray:
     """Monthly means [member, year, month, site], from a history [year, month, site].
 
+    A site's flows are standardised by their logarithms or, if it runs dry or is far from lognormal, by their ranks.
+    """
+    by_ranks = ~_near_lognormal(history)
+    logs = np.log(np.where(by_ranks, 1.0, history))
+    mean, deviation = logs.mean(axis=0), logs.std(axis=0)
+    standardised = np.divide(logs - mean, deviation, out=np.zeros_like(logs), where=deviation > 1e-12)
+    for site in np.flatnonzero(by_ranks):
+        standardised[..., site] = _normal_scores(history[..., site])
+    scores = _correlated_draws(standardised, members, years, random)
+    flows = np.exp(mean + deviation * scores)
+    if by_ranks.any():
+        # The scores are only nearly normal, and a dry river's mean lies in their tail; so their own spread is measured.
+        reference = np.sort(_correlated_draws(standardised, 1, _REFERENCE_YEARS, random)[0], axis=0)
+        for month, site in product(range(12), np.flatnonzero(by_ranks)):
+            below, up_to = (
+                np.searchsorted(reference[:, month, site], scores[..., month, site], side) for side in ("left", "right")
+            )
+            shares = random.uniform(below, up_to + 1) / (_REFERENCE_YEARS + 1)
+            flows[..., month, site] = _quantiles(history[:, month, site], shares)
+    return flows
+
+
+def _near_lognormal(history: np.ndarray) -> np.ndarray:
+    """For each site, whether it always flows, and lognormal months with its logarithms' moments would have its mean."""
+    flowing = history.min(axis=(0, 1)) > 0
+    flows = np.where(flowing, history, 1.0)
+    logs = np.log(flows)
+    with np.errstate(over="ignore"):
+        implied = np.exp(logs.mean(axis=0) + logs.var(axis=0) / 2).mean(axis=0)
+    return flowing & (np.abs(implied / flows.mean(axis=(0, 1)) - 1) < _MOST_BIAS)
+
+
+def _normal_scores(history: np.ndarray) -> np.ndarray:
+    """Of one site's [year, month]. Among equal months, such as dry ones, those with wetter neighbours rank higher."""
+    ranks = scipy.stats.rankdata(history, axis=0).ravel()
+    around = np.convolve(ranks - ranks.mean(), [1, 2, 4, 0, 4, 2, 1], "same").reshape(history.shape)
+    places = np.lexsort((around, history), axis=0).argsort(axis=0)
+    scores = scipy.special.ndtri((places + 0.5) / len(history))
+    return scores / scores.std(axis=0)
+
+
+def _quantiles(sample: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The flows that these shares of months stay under. They keep the sample's mean, and its share of dry months."""
+    ordered = np.sort(sample)
+    positions = shares * len(sample)
+    signs = np.sign(ordered[np.minimum(positions.astype(int), len(sample) - 1)])
+    flows = np.zeros_like(shares)
+    for sign in {-1, 1} & set(np.sign(ordered)):
+        own = np.flatnonzero(np.sign(ordered) == sign)
+        flows[signs == sign] = np.interp(positions[signs == sign], own + 0.5, ordered[own])
+    return flows
+
+
+def _correlated_draws(standardised: np.ndarray, members: int, years: int, random: np.random.Generator) -> np.ndarray:
+    """Standardised months [member, year, month, site].
+
     Each month draws a historical year, the same for all sites. A Cholesky factor then correlates the months;
     a second, half a year later, correlates one year with the next.
     """
-    means = history.mean(axis=(0, 1))
-    offset = np.where(history.min(axis=(0, 1)) > 0, 0, np.where(means > 0, 0.01 * means, 1))  # dry has no logarithm
-    logs = np.log(history + offset)
-    mean, deviation = logs.mean(axis=0), logs.std(axis=0)
-    standardised = np.divide(logs - mean, deviation, out=np.zeros_like(logs), where=deviation > 1e-12)
-    sampled = standardised[random.integers(len(history), size=(members, years + 1, 12)), np.arange(12)]
+    sampled = standardised[random.integers(len(standardised), size=(members, years + 1, 12)), np.arange(12)]
     halves = (
         _second_halves(_half_a_year_later(standardised), _half_a_year_later(sampled), np.roll(standardised, 6, axis=1)),
         _second_halves(standardised, sampled[:, 1:], standardised),
     )
-    return np.maximum(np.exp(mean + deviation * np.concatenate(halves, axis=2)) - offset, 0) * (means > 0)
+    return np.concatenate(halves, axis=2)
 
 
 def _nowak(record: Flows, month: int, means: np.ndarray, random: np.random.Generator) -> np.ndarray:
