@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from forebay._case.loading import load_case
+from forebay._case.river import RiverModel
 from forebay._errors import InputError
-from forebay._files.flows import read_flows
+from forebay._files.flows import read_whole_record
 from forebay._files.output import csv_text, npy_bytes, refuse_to_overwrite, refuse_to_replace, write_whole
-from forebay._models.river_flows import TRAINING, generate, why_no_ensemble
+from forebay._models.river_flows import TRAINING, generate, read_record, why_no_ensemble
 from forebay.hpc._machine import usable_memory
+from forebay.solvers._flows import Flows
 
 _BYTES_PER_VALUE_AS_TEXT = 80
 
@@ -27,6 +30,7 @@ def generate_flows(
 ) -> dict[str, Any]:
     """Synthetic flows like those in a dated CSV, in its units, and by default at its step and length.
 
+    In place of the CSV, a river case's file gives its own record, with its columns, period and filled gaps, in m3/s.
     Returns `sites`, `dates` and `flows` [member, step, site], and writes them to a CSV or .npy `output` if given.
     """
     if members < 1 or (years is not None and years < 1) or seed < 0:
@@ -34,7 +38,7 @@ def generate_flows(
     if output is not None:
         refuse_to_replace(Path(output), [record])
         refuse_to_overwrite(Path(output), overwrite)
-    sites, observed = read_flows(record, None)
+    sites, observed = _record_of_case(record, output) if Path(record).suffix == ".toml" else read_whole_record(record)
     if cause := why_no_ensemble(observed, members, years):
         raise InputError(f"{record}: {cause}")
     ensemble = generate(observed.monthly_means() if monthly else observed, members, years, [seed, TRAINING])
@@ -44,6 +48,15 @@ def generate_flows(
     if output is not None:
         write_whole(Path(output), npy_bytes(made["flows"]) if Path(output).suffix == ".npy" else _csv(made).encode())
     return made
+
+
+def _record_of_case(source: str | PathLike[str], output: str | PathLike[str] | None) -> tuple[list[str], Flows]:
+    case = load_case(source)
+    if not isinstance(case.model, RiverModel):
+        raise InputError(f"{source}: is a {case.model.kind} case, which has no flows")
+    if output is not None:
+        refuse_to_replace(Path(output), case._files)
+    return [f"{site} (m3/s)" for site in case.model.sites], read_record(case.model)
 
 
 def _csv(made: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ import numpy as np
 import openpyxl
 
 import forebay
-from forebay._files.flows import read_flows
+from forebay._files.flows import read_whole_record
 from forebay._files.grids import read_permeability
 
 BASELINES = ("import numpy, scipy.sparse.linalg, h5py", "import numpy, scipy, h5py")
@@ -47,7 +47,7 @@ def flow_rows(size: int) -> list[list[Any]]:
 
 def flows_csv(folder: Path, size: int) -> Callable[[], Any]:
     (path := folder / "flows.csv").write_text("\n".join(",".join(map(str, row)) for row in flow_rows(size)))
-    return lambda: read_flows(path, None)
+    return lambda: read_whole_record(path)
 
 
 def flows_xlsx(folder: Path, size: int) -> Callable[[], Any]:
@@ -55,7 +55,7 @@ def flows_xlsx(folder: Path, size: int) -> Callable[[], Any]:
     for row in flow_rows(size):
         page.append(row)
     book.save(path := folder / "flows.xlsx")
-    return lambda: read_flows(path, None)
+    return lambda: read_whole_record(path)
 
 
 def fields_csv(folder: Path, size: int) -> Callable[[], Any]:

@@ -7,7 +7,11 @@ from forebay.solvers._cascade import Cascade
 
 
 def foresight_bound(cascade: Cascade, inflows: np.ndarray, initial: np.ndarray) -> float:
-    """The total benefit over inflows [step, reservoir]. It may spill before a reservoir is full, which only adds."""
+    """The total benefit over inflows [step, reservoir].
+
+    It may spill before a reservoir is full, and it is spared net inflows below zero, both of which only add.
+    """
+    inflows = np.maximum(inflows, 0)
     steps, reservoirs = inflows.shape
     unit, outlets, own = cascade.capacity.mean(), len(cascade.owner), np.eye(reservoirs)
     # Each step's variables are releases, spills and final storages.

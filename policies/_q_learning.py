@@ -63,7 +63,7 @@ def _agent(cascade: Cascade, years: np.ndarray, settings: Learning, own: np.ndar
         coming = years.max(axis=0) + cascade.most @ cascade.routes[: len(owner)]
     admissible = np.ones((12, *levels, choices.shape[1]), dtype=bool)
     for axis, reservoir in enumerate(own):
-        water = coming[:, reservoir, None] + np.linspace(0, cascade.capacity[reservoir], levels[axis])
+        water = np.maximum(coming[:, reservoir, None] + np.linspace(0, cascade.capacity[reservoir], levels[axis]), 0)
         asked = choices[:, None, :, owner[outlets] == reservoir].sum(axis=-1)
         # An optimist also keeps the first choice that asks for too much, since only that one takes all there is.
         slack = cascade.most[:, owner == reservoir].max(axis=1)[:, None] / (settings.release_levels - 1)

@@ -125,7 +125,8 @@ def operate(
     capacity, first_outlet, most, total, benefit, first_route, target, share = cascade
     earned = 0.0
     for reservoir in range(len(capacity)):
-        present, asked = storage[reservoir] + water[reservoir], 0.0
+        present = max(storage[reservoir] + water[reservoir], 0.0)  # a net inflow may be below zero
+        asked = 0.0
         for outlet in range(first_outlet[reservoir], first_outlet[reservoir + 1]):
             released[outlet] = min(wanted[outlet], most[step, outlet])
             asked += released[outlet]

@@ -76,6 +76,7 @@ def _operate(
         least = _look_up(segments, cursors, curves + codes.LEAST_CURVE, storage)
         most = min(_look_up(segments, cursors, curves + codes.MOST_CURVE, storage), room)
         water = storage + inflow * seconds
+        # If a net inflow below zero takes more than there is, the loss is below zero too: an empty lake loses nothing.
         loss = min(depth * _look_up(segments, cursors, curves + codes.AREA_CURVE, storage), water)
         water -= loss
         release = min(min(max(wanted, least), most) * seconds, max(water - node["dead_storage"], 0.0))
@@ -116,7 +117,9 @@ def _operate_outlets(
         room += river.series[step, river.nodes[outlet]["series"]]
     for outlet in outlets:
         most, decision = river.series[step, river.nodes[outlet]["series"]], decisions[first + outlet]
-        state.arriving[outlet] = min(inflow * most / max(room, 1e-300) if decision == PASS_INFLOW else decision, most)
+        if decision == PASS_INFLOW:
+            decision = max(inflow, 0.0) * most / max(room, 1e-300)
+        state.arriving[outlet] = min(decision, most)
         asked += state.arriving[outlet]
     outflow = _operate(river, state, node, step, inflow, asked, room, signals)
     spill = signals[node["signal"] + uint64(codes.SPILL)]
@@ -154,7 +157,7 @@ def _route(river: RiverTables, state: RiverState, step: int, flows: np.ndarray, 
             flow -= flow * node["consumed"]
         elif node["kind"] == codes.DEMAND:
             demand = river.series[step, node["series"]]
-            withdrawal = min(flow, demand)
+            withdrawal = min(max(flow, 0.0), demand)
             signals[first + uint64(codes.CONSUMPTION)] = withdrawal * node["consumed"]
             signals[first + uint64(codes.DEFICIT)] = demand - withdrawal
             flow -= withdrawal * node["consumed"]

@@ -104,8 +104,8 @@ def simulate(model, parameters, flows, dates, inflow_scale):
                 )
             elif node["kind"] == "demand":
                 demand = seasonal(node["demand_m3s"], date)
-                deficits[name] = max(demand - flow, 0)
-                flow -= min(flow, demand) * node["consumed"]
+                deficits[name] = demand - np.clip(flow, 0, demand)
+                flow -= np.clip(flow, 0, demand) * node["consumed"]
             elif node["kind"] == "lag":
                 in_transit[name].append(flow * seconds)
                 flow = in_transit[name].pop(0) / seconds if step >= node["steps"] else node["initial_m3s"]

@@ -6,18 +6,39 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from forebay._case.river_flows import Ensemble, FlowsTable
-from forebay._case.table import BadKey, File, Name, NonNegative, Positive, Seed, Share, Table
+from forebay._case.river_flows import Ensemble, FlowsTable, GapLength, unit_of
+from forebay._case.table import BadKey, File, Name, NonNegative, Positive, Seed, Share, Table, in_si, split_quantity
 from forebay._errors import suggest
+from forebay._files.units import parse_unit
 
 
 def _as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _points_in_si(*dimensions: str) -> BeforeValidator:
+    """A point of a curve may give its values with their units, as in ["2 hm3", "10 ft"]."""
+
+    def point_in_si(point: Any) -> Any:
+        if not isinstance(point, list | tuple):
+            return point
+        return [*map(in_si, point, dimensions), *point[len(dimensions) :]]
+
+    return BeforeValidator(lambda curve: list(map(point_in_si, curve)) if isinstance(curve, list | tuple) else curve)
+
+
+class SeriesFile(Table):
+    """A series' file, with what the file does not say itself."""
+
+    file: File
+    column: str | None = None
+    unit: str | None = None
+    fill_gaps: GapLength = 0
+
+
 _Names = Annotated[tuple[str, ...], BeforeValidator(_as_list)]
 _Curve = Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)] | File
-_Series = float | tuple[float, ...] | File
+SeriesGiven = float | tuple[float, ...] | File | SeriesFile
 _Steps = Annotated[int, Field(ge=0, le=10_000)]
 
 
@@ -49,7 +70,7 @@ class LagNode(Node):
 
 class DemandNode(Node):
     kind: Literal["demand"]
-    demand_m3s: _Series
+    demand_m3s: SeriesGiven
     consumed: Share = 1.0
 
 
@@ -57,15 +78,15 @@ class PlantTable(Table):
     capacity_mw: Positive
     turbine_m3s: Positive
     efficiency: Annotated[float, Field(gt=0, le=1)] = 0.9
-    tailwater_m: float | _Curve
+    tailwater_m: Annotated[float | _Curve, _points_in_si("flow", "length")]
 
 
 class OutletTable(Table):
     to: str | None = None
-    most_m3s: _Series | None = None
-    most_m3_per_month: _Series | None = None
+    most_m3s: SeriesGiven | None = None
+    most_m3_per_month: SeriesGiven | None = None
     loss: Share = 0.0
-    benefit_per_million_m3: _Series | None = None
+    benefit_per_million_m3: SeriesGiven | None = None
 
     @model_validator(mode="after")
     def _check_limit(self) -> Self:
@@ -79,16 +100,25 @@ class ReservoirNode(Node):
     capacity_m3: Positive
     dead_storage_m3: NonNegative = 0.0
     initial_m3: NonNegative
-    level_m: _Curve | None = None
-    area_m2: _Curve | None = None
-    release_limits_m3s: _Curve | None = None
-    evaporation: _Series = 0.0
-    evaporation_unit: Literal["mm/day", "mm/month", "cm/month"] = "mm/day"
+    level_m: Annotated[_Curve | None, _points_in_si("volume", "length")] = None
+    area_m2: Annotated[_Curve | None, _points_in_si("volume", "area")] = None
+    release_limits_m3s: Annotated[_Curve | None, _points_in_si("volume", "flow", "flow")] = None
+    evaporation: SeriesGiven = 0.0
+    evaporation_unit: Annotated[str, unit_of("speed")] = "mm/day"
     decision_scale_m3s: Positive | None = None
     outlets: dict[Name, OutletTable] = Field(default_factory=dict)
-    benefit_per_million_m3: _Series | None = None
+    benefit_per_million_m3: SeriesGiven | None = None
     storage_scale_m3: tuple[float, float] | None = None
     plant: PlantTable | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_evaporation_unit(cls, given: Any) -> Any:
+        """The value may have its unit with it, as in "4 mm/day"."""
+        quantity = split_quantity(given.get("evaporation")) if isinstance(given, dict) else None
+        if quantity is None or not parse_unit(quantity[1], "speed"):
+            return given
+        return given | {"evaporation": quantity[0], "evaporation_unit": quantity[1]}
 
     @model_validator(mode="after")
     def _check_reservoir(self) -> Self:
@@ -110,7 +140,7 @@ class ReservoirNode(Node):
 class RatedGaugeTable(Table):
     kind: Literal["table"]
     node: str
-    rating: _Curve
+    rating: Annotated[_Curve, _points_in_si("flow", "length")]
 
 
 class NetworkGaugeTable(Table):
@@ -222,6 +252,7 @@ class RiverModel(Table):
             if not self.flows.file:
                 given = self.flows.given_sites
                 _require(f"nodes.{name}.inflows", "site in [model.flows]", node.inflows, given)
+        _require("flows.columns", "site that a node has among its inflows", self.flows.columns, sites)
         return self
 
     @model_validator(mode="after")

@@ -5,12 +5,19 @@ from collections.abc import Collection
 from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from forebay._case.table import BadKey, File, NonNegative, Positive, Seed, Table
+from forebay._files.units import require_unit
 
 _Years = Annotated[int, Field(gt=0, le=10_000)]
 _Members = Annotated[int, Field(ge=0, le=100_000)]
+GapLength = Annotated[int, Field(ge=0, le=10_000, strict=True)]
+
+
+def unit_of(dimension: str) -> AfterValidator:
+    """Checks text that names a unit."""
+    return AfterValidator(lambda text: require_unit("", text, dimension).spelling)
 
 
 class Monsoon(Table):
@@ -60,13 +67,21 @@ class FlowsTable(Table):
     files: dict[str, File] | None = None
     monsoon: Monsoon | None = None
     kumaraswamy: KumaraswamyTable | None = None
-    unit: Literal["m3/s", "cfs", "MGD"] = "m3/s"
+    unit: Annotated[str, unit_of("flow")] = "m3/s"
     start: datetime.date = datetime.date(2001, 1, 1)
+    columns: dict[str, str] = Field(default_factory=dict)
+    period: tuple[datetime.date, datetime.date] | None = None
+    fill_gaps: GapLength = 0
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if not (self.file or self.files or self.monsoon or self.kumaraswamy):
             raise BadKey("file", "is missing: give it, or files, or a monsoon or kumaraswamy table")
+        for key in ("columns", "period", "fill_gaps"):
+            if getattr(self, key) and not (self.file or self.files):
+                raise BadKey(key, "is for flows from a file, and these are generated")
+        if self.period and self.period[0] > self.period[1]:
+            raise BadKey("period", "must be [first date, last date]")
         return self
 
     @property

@@ -1,7 +1,7 @@
 """Reads an array of numbers from .npy, HDF5, a workbook or text."""
 
 import re
-import zipfile
+from collections.abc import Collection
 from os import PathLike, fspath
 from pathlib import Path
 from tokenize import TokenError
@@ -10,25 +10,28 @@ import h5py
 import numpy as np
 
 from forebay._errors import InputError
+from forebay._files.packed import NETCDF
 from forebay._files.tables import NumberTable, read_table
 from forebay._files.text import require_file
 
 ArraySource = str | PathLike[str] | np.ndarray
 
-_WITH_DATASET = re.compile(r"(.*\.(?:h5|hdf5|hdf|xlsx|xlsm)):(.+)", re.IGNORECASE)
+_WITH_DATASET = re.compile(r"(.*\.(?:h5|hdf5|hdf|xlsx|xlsm|zip)):(.+)", re.IGNORECASE)
 _LARGEST_ARRAY = 2**31
 
 
 def split_source(source: str) -> tuple[Path, str | None]:
-    """The file, and the dataset or sheet that `file.h5:name` or `file.xlsx:name` picks in it."""
+    """The file, and the dataset, sheet or packed file that `file.h5:name` and the like pick in it."""
     named = None if Path(source).exists() else _WITH_DATASET.fullmatch(source)
     return (Path(named[1]), named[2]) if named else (Path(source), None)
 
 
-def read_array(source: ArraySource, quantity: str, dated: bool = False) -> tuple[str, np.ndarray | NumberTable]:
-    """What to call the source in messages, and its content."""
+def read_array(
+    source: ArraySource, quantity: str, dated: bool = False, names: Collection[str] = ()
+) -> tuple[str, np.ndarray | NumberTable]:
+    """What to call the source in messages, and its content. `dated` and `names` are as for `read_table`."""
     if isinstance(source, str | PathLike):
-        return fspath(source), _read_file(fspath(source), dated)
+        return fspath(source), _read_file(fspath(source), dated, names)
     name = f"the {quantity} array"
     try:
         return name, _numbers(name, np.asarray(source))
@@ -36,8 +39,21 @@ def read_array(source: ArraySource, quantity: str, dated: bool = False) -> tuple
         raise InputError(f"{name}: not a rectangular array of numbers ({error})") from None
 
 
-def _read_file(source: str, dated: bool) -> np.ndarray | NumberTable:
-    path, dataset = split_source(source)
+def dataset_unit(source: ArraySource) -> str:
+    """The `units` attribute of an HDF5 dataset that has been read. It is empty for any other source."""
+    if not isinstance(source, str | PathLike):
+        return ""
+    path, wanted = split_source(fspath(source))
+    if not h5py.is_hdf5(path):
+        return ""
+    with h5py.File(path, "r", locking=False) as file:
+        attributes = {name.lower(): value for name, value in _dataset(path, file, wanted).attrs.items()}
+    unit = np.ravel(attributes.get("units", attributes.get("unit", "")))[:1].tolist() or [""]
+    return unit[0].decode(errors="replace") if isinstance(unit[0], bytes) else str(unit[0])
+
+
+def _read_file(source: str, dated: bool, names: Collection[str]) -> np.ndarray | NumberTable:
+    path, part = split_source(source)
     require_file(path)
     with path.open("rb") as file:
         start = file.read(6)
@@ -47,16 +63,14 @@ def _read_file(source: str, dated: bool) -> np.ndarray | NumberTable:
             return _numbers(source, stored)
         if path.suffix.lower() in (".h5", ".hdf5", ".hdf") or h5py.is_hdf5(path):
             with h5py.File(path, "r", locking=False) as hdf5:
-                return _numbers(source, _dataset(path, hdf5, dataset))
+                if dated and ("_NCProperties" in hdf5.attrs or path.suffix.lower() in (".nc", ".nc4")):
+                    raise InputError(f"{path}: {NETCDF}")  # as a bare array, it would lose its dates
+                return _numbers(source, _dataset(path, hdf5, part))
     except InputError:
         raise
     except (OSError, ValueError, EOFError, KeyError, SyntaxError, TokenError) as error:
         raise InputError(f"{path}: cut off, damaged, or not an array of numbers ({error})") from None
-    if start.startswith(b"PK\x03\x04") and not zipfile.is_zipfile(path):
-        raise InputError(f"{path}: a workbook or zip archive that is cut off")
-    if start.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path}: an .xls workbook, or one with a password; save it as plain .xlsx or CSV")
-    return read_table(path, dated, dataset)
+    return read_table(path, dated, part, names)
 
 
 def _dataset(path: Path, file: h5py.File, wanted: str | None) -> h5py.Dataset:
@@ -79,4 +93,10 @@ def _numbers(source: str, stored: np.ndarray | h5py.Dataset) -> np.ndarray:
         raise InputError(f"{source}: is empty")
     if stored.size > _LARGEST_ARRAY:
         raise InputError(f"{source}: has {stored.size:,} values; the limit is {_LARGEST_ARRAY:,}")
-    return np.array(stored[...], dtype=float, order="C")
+    values = np.array(stored[...], dtype=float, order="C")
+    attributes = getattr(stored, "attrs", {})
+    for marker in ("_FillValue", "missing_value"):
+        values[np.isin(values, attributes.get(marker, []))] = np.nan
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        values = values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
+    return values

@@ -2,15 +2,17 @@
 
 import csv
 import datetime
+import io
 import re
 import warnings
 import zipfile
 from collections import Counter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from forebay._errors import InputError
-from forebay._files.text import read_text
+from forebay._files.packed import is_zip, unpack
+from forebay._files.text import decode
 
 Rows = dict[int, list[str]]
 
@@ -20,17 +22,44 @@ _COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|##+\s*([,;\t]|$))|//|"?sep=
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-def read_cells(path: Path, sheet: str | None = None) -> tuple[Rows, str | None]:
-    """Without comments and empty rows; and the delimiter, unless it is spaces."""
-    if zipfile.is_zipfile(path):
-        return _workbook_rows(path, sheet), "\t"
-    lines = {
-        number: line
-        for number, line in enumerate(read_text(path, _LARGEST_TABLE).split("\n"), start=1)
-        if line.strip(' \t\xa0,;"\x1a') and not _COMMENT.match(line)
-    }
+class Sheet(NamedTuple):
+    """Empty rows are left out. The delimiter is None where spaces part the cells."""
+
+    rows: Rows
+    comments: dict[int, str]  # without their marks
+    delimiter: str | None
+
+
+def read_cells(path: Path, part: str | None = None) -> Sheet:
+    """`part` names a workbook's sheet, or a file in a zip archive."""
+    data = unpack(path, part, _LARGEST_TABLE)
+    if is_zip(data):
+        rows = _workbook_rows(path, data, None if path.suffix.lower() == ".zip" else part)
+        comments = {number: "\t".join(cells) for number, cells in rows.items() if _COMMENT.match(cells[0])}
+        rows = {number: cells for number, cells in rows.items() if number not in comments}
+        return Sheet(rows, _without_marks(comments), "\t")
+    lines, comments = {}, {}
+    for number, line in enumerate(decode(path, data).split("\n"), start=1):
+        if _COMMENT.match(line):
+            comments[number] = line
+        elif line.strip(' \t\xa0,;"\x1a'):
+            lines[number] = line
     delimiter = _delimiter(list(lines.values()))
-    return {number: _split(path, number, line, delimiter) for number, line in lines.items()}, delimiter
+    rows = {number: split_line(f"{path}, line {number}", line, delimiter) for number, line in lines.items()}
+    return Sheet(rows, _without_marks(comments), delimiter)
+
+
+def split_line(place: str, line: str, delimiter: str | None) -> list[str]:
+    if delimiter is None:
+        return _trimmed(re.findall(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?', line))
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
+    except csv.Error as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _without_marks(comments: dict[int, str]) -> dict[int, str]:
+    return {number: re.sub(r'^\s*("?)[#/]+ *', r"\1", line) for number, line in comments.items()}
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -40,15 +69,6 @@ def _delimiter(lines: list[str]) -> str | None:
     return Counter(marks).most_common(1)[0][0] if marks else None
 
 
-def _split(path: Path, number: int, line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        return _trimmed(re.findall(r'"[^"]*"|[^ \t]+(?: [(\[][^)\]]*[)\]])?', line))
-    try:
-        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {number}: {error}") from None
-
-
 def _trimmed(cells: list[str]) -> list[str]:
     cells = [cell.strip().strip('"\ufeff\u200b\x1a').strip().replace("\N{MINUS SIGN}", "-") for cell in cells]
     while cells and not cells[-1]:
@@ -56,35 +76,37 @@ def _trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
-def _workbook_rows(path: Path, sheet: str | None) -> Rows:
+def _workbook_rows(path: Path, data: bytes, sheet: str | None) -> Rows:
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            if "xl/workbook.xml" not in archive.namelist():
-                raise InputError(f"{path}: a zip archive, such as .npz or .ods; save it as .npy, HDF5, .xlsx or CSV")
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > _LARGEST_WORKBOOK:
                 raise InputError(f"{path}: unpacks to more than the limit of {_LARGEST_WORKBOOK // 2**20} MB")
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-            pages = openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets
+        with warnings.catch_warnings(action="ignore"):
+            pages = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
             sheets = {page.title: _sheet_rows(page) for page in pages if sheet in (None, page.title)}
     except InputError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{path}: cut off, damaged, or not a workbook ({error})") from None
-    filled = [name for name, rows in sheets.items() if any(cell[:1].isdigit() for row in rows.values() for cell in row)]
+    filled = [name for name, rows in sheets.items() if any(map(_holds_numbers, rows.values()))]
     if len(filled) > 1 or not sheets:
         cause = "has numbers on several sheets" if sheets else f"has no sheet {sheet}"
         raise InputError(f"{path}: {cause}; write {path.name}:NAME with one of {', '.join(p.title for p in pages)}")
     return sheets[filled[0]] if filled else {}
 
 
+def _holds_numbers(cells: list[str]) -> bool:
+    return not _COMMENT.match(cells[0]) and any(cell[:1].isdigit() for cell in cells)
+
+
 def _sheet_rows(page: Any) -> Rows:
     def text(value: Any) -> str:
         if isinstance(value, datetime.date):
-            return value.isoformat()[:10]
+            return value.isoformat()[:19].removesuffix("T00:00:00")
         return "" if value is None else str(value)
 
     page.reset_dimensions()  # some programs write wrong ones
     rows = {number: _trimmed([text(value) for value in row]) for number, row in enumerate(page.values, start=1)}
-    return {number: cells for number, cells in rows.items() if cells and not _COMMENT.match(cells[0])}
+    return {number: cells for number, cells in rows.items() if cells}

@@ -7,7 +7,7 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
 from forebay._files.tables import NumberTable, plain_name
-from forebay._files.units import split_unit
+from forebay._files.titles import read_title
 from forebay.optimizers._bounds import snapped
 from forebay.solvers._reservoir import LEAST_OPENING
 
@@ -77,7 +77,7 @@ def _column_named(table: NumberTable, name: str) -> int | None:
     if len(matches) > 1:
         raise InputError(f"{table.name}: has {len(matches)} columns named {name}")
     for title in table.titles if not matches else ():
-        bare, unit = split_unit(title)
+        bare, unit, _ = read_title(title)
         if plain_name(bare) == plain_name(name):
             raise InputError(f"{table.name}, column {title}: {unit!r} cannot be converted; use the case's own unit")
     return matches[0] if matches else None
@@ -99,7 +99,7 @@ def _arrange(name: str, table: NumberTable, steps: int, wells: list[str]) -> tup
             f"{name}: has {len(values)} rows of {len(columns)} openings, but a schedule is {steps} rows "
             f"(control steps) of {len(wells)} (injectors, then producers)"
         )
-    header = [plain_name(split_unit(title)[0]) for title in table.titles]
+    header = [plain_name(read_title(title).name) for title in table.titles]
     if set(wells) <= set(header):
         columns = [header.index(well) for well in wells]
     elif set(wells) & set(header):

@@ -7,7 +7,7 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
 from forebay._files.tables import NumberTable, plain_name
-from forebay._files.units import split_unit
+from forebay._files.titles import read_title
 
 _log = logging.getLogger("forebay")
 _LABELS = ("id", "schedule")
@@ -32,7 +32,7 @@ def read_designs(source: ArraySource) -> tuple[str, list[np.ndarray]]:
 
 
 def _by_header(table: NumberTable) -> list[np.ndarray]:
-    names = [plain_name(split_unit(title)[0]) for title in table.titles]
+    names = [plain_name(read_title(title).name) for title in table.titles]
     for name in _COLUMNS:
         if names.count(name) != 1:
             count = "several columns" if name in names else "no column"

@@ -1,161 +1,148 @@
 """Reads a table of numbers as people and spreadsheets save it."""
 
 import logging
-import re
-import unicodedata
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from forebay._errors import InputError
+from forebay._files.agencies import with_plain_header, with_usgs_units
 from forebay._files.cells import Rows, read_cells
-from forebay._files.dates import DATE_TITLES, is_date, join_spaced_dates, take_dates
+from forebay._files.date_columns import DateColumns, join_spaced_dates, months_to_rows, take_dates
+from forebay._files.header import split_table
+from forebay._files.markers import USUAL_MARKERS
 from forebay._files.numbers import is_number, number_reader
-from forebay._files.units import require_unit, split_unit, unit_size
-from forebay._files.usgs import discharge_rows, is_rdb
+from forebay._files.titles import plain_name, unit_in_title, units_in_prose
+from forebay._files.units import Unit
 
 _log = logging.getLogger("forebay")
-_NO_VALUE = re.compile(r"#.*|n/?a|null|none|missing|-+|\?+|\*+", re.IGNORECASE)
-_YEAR = re.compile(r"(19|20)\d\d")
-_MARKERS = (-999, -999.9, -999.25, -999.99, -9999, -9999.9, -99999, -999999)
+
+
+class TextColumn(NamedTuple):
+    title: str
+    position: int  # in the file, from 0
+    cells: list[str]
 
 
 @dataclass(frozen=True)
 class NumberTable:
     name: str  # for messages
     titles: list[str]  # of the columns, as written; empty if there is no header
-    values: np.ndarray
+    values: np.ndarray  # [row, column]
     lines: list[int]  # where each row of values stands in the file
     dates: list[str]  # as written; empty unless they were asked for and are there
-    faults: dict[int, str]  # the first in each column of a dated table, since not every column need be used
-    wordy: list[str]  # titles of the columns that hold no number, and are left out
+    numeric: list[TextColumn]  # the values as they are written
+    wordy: list[TextColumn]  # the columns that hold no number, and are left out of the values
+    prose: list[str]  # the lines above the header
 
     @property
     def header(self) -> list[str]:
         return [plain_name(title) for title in self.titles]
 
-    def unit_size(self, column: int, dimension: str | None) -> float | None:
-        """Of the unit in the column's title, if there is one."""
-        unit = split_unit(self.titles[column])[1] if self.titles else ""
-        if unit and dimension and unit_size(unit):
-            return require_unit(f"{self.name}, column {self.titles[column]}: ", unit, dimension)
-        if unit:
-            _log.warning("%s: %r in the header is not converted; the case's own unit is assumed.", self.name, unit)
-        return None
+    def unit_size(self, column: int, dimension: str) -> float | None:
+        """Of the unit that the table gives the column, if any. A unit that cannot be converted is refused."""
+        unit = stated_unit(self.name, self.titles[column] if self.titles else "", self.prose, [dimension])
+        return unit.size if unit else None
 
-    def refuse_markers(self, columns: list[int] | slice = slice(None)) -> None:
-        if len(marked := np.argwhere(np.isin(values := self.values[:, columns], _MARKERS))):
+    def refuse_markers(self) -> None:
+        marked = np.argwhere(np.isin(self.values, USUAL_MARKERS))
+        if len(marked):
             row, column = marked[0]
-            raise InputError(f"{self.name}, line {self.lines[row]}: {values[row, column]:g} marks a missing value")
+            value = self.values[row, column]
+            raise InputError(f"{self.name}, line {self.lines[row]}: {value:g} marks a missing value")
 
 
-def plain_name(name: str) -> str:
-    """Names match whatever their case and spacing."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", name).lower().removeprefix("'"))
+def stated_unit(
+    name: str, title: str, prose: Sequence[str], dimensions: Sequence[str], declared: Unit | None = None
+) -> Unit | None:
+    """The unit in a column's title, or else in the text above the table, which a `declared` one overrules."""
+    if unit := unit_in_title(name, title, dimensions, declared is not None):
+        return unit
+    found = {(unit.dimension, unit.size): unit for line in prose for unit in units_in_prose(line, dimensions)}
+    spellings = " and ".join(unit.spelling for unit in found.values())
+    if declared:
+        if found and not any(unit.amount == declared.amount for unit in found.values()):
+            message = "%s: read in %s, as the case says, though the text above the table speaks of %s."
+            _log.warning(message, name, declared.spelling, spellings)
+        return None
+    if len(found) > 1:
+        raise InputError(f"{name}: the text above the table speaks of {spellings}; put the unit in the column's title")
+    unit = next(iter(found.values()), None)
+    if unit and unit.size != 1:
+        _log.warning("%s: read in %s, as the text above the table says.", name, spellings)
+    return unit
 
 
-def read_table(path: Path, dated: bool = False, sheet: str | None = None) -> NumberTable:
-    """Skips comments, empty rows, titles and notes. The last row of words before the numbers is the header."""
-    name, (rows, delimiter) = str(path), read_cells(path, sheet)
-    if dated and is_rdb(rows):
-        rows = discharge_rows(name, rows)
-    elif dated and delimiter is None:
-        join_spaced_dates(rows)
-    header, body = _header_and_body(name, rows)
-    dates, date_columns = take_dates(name, [plain_name(title) for title in header], body) if dated else ([], [])
-    columns, wordy = _value_columns(name, header, body, date_columns)
+def read_table(path: Path, dated: bool = False, part: str | None = None, names: Collection[str] = ()) -> NumberTable:
+    """Skips comments, empty rows, titles and notes. `names` are titles that the caller expects.
 
-    faults: dict[int, str] = {}
-    cells = [[row[column] if column < len(row) else "" for column in columns] for row in body.values()]
-    for line, row in zip(body, cells, strict=True):
-        for place in [place for place, cell in enumerate(row) if not is_number(cell)]:
-            cause = f"{row[place]!r:.40} is not a number" if row[place] else "the cell is empty"
-            faults.setdefault(place, f"{name}, line {line}, column {columns[place] + 1}: {cause}")
-            row[place] = "nan"
-    if faults and not dates:
-        raise InputError(next(iter(faults.values())))
-    read = number_reader(name, ((line, cell) for line, row in zip(body, cells, strict=True) for cell in row), delimiter)
-    values = np.array([[read(cell) for cell in row] for row in cells])
-    titles = [header[column] for column in columns] if header else []
-    return NumberTable(name, titles, values, list(body), dates, faults, wordy)
-
-
-def _header_and_body(name: str, rows: Rows) -> tuple[list[str], Rows]:
-    lines = list(rows)
-    first = next((place for place, line in enumerate(lines) if _is_data(rows[line])), None)
-    if first is None:
-        raise InputError(f"{name}: holds no numbers")
-    if first and len(before := rows[lines[first - 1]]) == len(rows[lines[first]]) and _has_a_value(before):
-        first -= 1
-    while len(rows[lines[first]]) > 1 and _is_note(rows[lines[-1]]):
-        lines.pop()
-    above, body = [rows[line] for line in lines[:first]], {line: rows[line] for line in lines[first:]}
-    header = above[-1] if above else []
-    units = [cell.strip("()[]") for cell in header]
-    if len(above) > 1 and len(above[-2]) >= len(units) and unit_size(units[-1] if units else ""):
-        pairs = zip_longest(above[-2], units, fillvalue="")
-        header = [f"{title} ({unit})" if unit.strip("-") else title for title, unit in pairs]
-    cells = body[lines[first]]
-    if _names_dates(header):
-        return header, body
-    if is_date(cells[0]) and len(header) == len(cells) - 1:  # as R writes row names
-        return ["", *header], body
-    numbered = max((column for column, cell in enumerate(cells) if is_number(cell)), default=0)
-    return header if len(header) > numbered else [], body
+    A cell that is no number is refused. In a table that may be `dated` it is NaN, since not every cell need be used.
+    """
+    name = str(path)
+    sheet = read_cells(path, part)
+    if dated:
+        sheet = sheet._replace(rows=with_plain_header(name, sheet.rows))
+        if sheet.delimiter is None:
+            join_spaced_dates(sheet.rows)
+    prose, header, body = split_table(name, sheet, names)
+    lines = list(body)
+    when = DateColumns([], [])
+    if dated:
+        header = with_usgs_units(header)
+        header, body, lines = months_to_rows(name, header, body) or (header, body, lines)
+        when = take_dates(name, header, body)
+    if not when.columns and len(header) != max(map(len, body.values())) and not (dated and len(header) > 1):
+        prose, header = [*prose, " ".join(header)], []
+    numeric, wordy = _columns(name, header, body, when.columns, dated)
+    values = _numbers(name, numeric, lines, sheet.delimiter, dated)
+    titles = [column.title for column in numeric] if header else []
+    return NumberTable(name, titles, values, lines, when.written, numeric, wordy, prose)
 
 
-def _names_dates(cells: list[str]) -> bool:
-    return any(plain_name(cell) in DATE_TITLES for cell in cells)
+def not_a_number(name: str, line: int, column: TextColumn, row: int) -> str:
+    cell = column.cells[row]
+    cause = f"{cell!r:.40} is not a number" if cell else "the cell is empty"
+    return f"{name}, line {line}, column {column.position + 1}: {cause}"
 
 
-def _has_a_value(cells: list[str]) -> bool:
-    """A title may end in a year, and gauges may be named by number."""
-    return not _names_dates(cells) and any(is_number(cell) and not _YEAR.fullmatch(cell) for cell in cells)
-
-
-def _is_data(cells: list[str]) -> bool:
-    """A row of numbers with one slip in it must not pass for a title."""
-    filled = [cell for cell in cells if cell]
-    numeric = [is_number(cell) or is_date(cell) or bool(_NO_VALUE.fullmatch(cell)) for cell in filled]
-    if _names_dates(filled[:1]):
-        return False
-    if len(filled) > 1 and unit_size(filled[-1].strip("()[]")) and _NO_VALUE.fullmatch(filled[0]):
-        return False
-    dated_number = any(map(is_date, filled)) and any(map(is_number, filled))
-    return any(numeric[:1]) or dated_number or 2 * sum(numeric) > len(filled)
-
-
-def _is_note(cells: list[str]) -> bool:
-    """Below a table of several columns, one cell of words."""
-    text = "".join(cells)
-    return len(cells) < 2 and not (text[:1].isdigit() or is_number(text) or is_date(text) or _NO_VALUE.fullmatch(text))
-
-
-def _value_columns(name: str, header: list[str], body: Rows, date_columns: list[int]) -> tuple[list[int], list[str]]:
-    """Leaves out margins and row numbers; and under a header, remarks and flags, whose titles it also returns."""
-    (first, cells), width = next(iter(body.items())), max(map(len, body.values()))
-    if not date_columns and len(header) != width:
-        header.clear()
-    labelled, expected = bool(header or date_columns), len(header or cells)
+def _columns(
+    name: str, header: list[str], body: Rows, date_columns: list[int], dated: bool
+) -> tuple[list[TextColumn], list[TextColumn]]:
+    """Those with numbers, and those without. Margins and row numbers are left out."""
+    first, first_cells = next(iter(body.items()))
+    labelled = bool(header or date_columns)
+    expected = len(header) or (max(map(len, body.values())) if labelled and len(first_cells) < 2 else len(first_cells))
     for line, row in body.items():
         if (len(row) > expected and is_number(row[-1])) if labelled else len(row) != expected:
             like = "the header" if header else f"line {first}"
             raise InputError(f"{name}, line {line}: has {len(row)} values where {like} has {expected}")
-    columns, wordy = list[int](), list[str]()
-    for column in sorted(set(range(max(width, len(header)))) - set(date_columns)):
-        title, own = "".join(header[column : column + 1]), (row[column] for row in body.values() if column < len(row))
-        if header and column == 0 and title in ("", "Unnamed: 0") and _counts_rows([row[0] for row in body.values()]):
+    numeric, wordy = list[TextColumn](), list[TextColumn]()
+    for position in range(max(len(header), *map(len, body.values()))):
+        title = header[position] if position < len(header) else ""
+        cells = [row[position] if position < len(row) else "" for row in body.values()]
+        numbers_rows = header and position == 0 and title in ("", "Unnamed: 0") and _counts_rows(cells)
+        if position in date_columns or numbers_rows:
             continue
-        if any(map(is_number, own)) if labelled else any(own) or columns:
-            columns.append(column)
-        else:
-            wordy.append(title)
-    if not columns:
+        has_numbers = any(map(is_number, cells)) if labelled or dated else any(cells) or bool(numeric)
+        (numeric if has_numbers else wordy).append(TextColumn(title, position, cells))
+    if not numeric:
         raise InputError(f"{name}, line {first}: has {'a date but ' * bool(date_columns)}no value")
-    return columns, wordy
+    return numeric, wordy
 
 
 def _counts_rows(cells: list[str]) -> bool:
     return any(cells == [str(number) for number in range(first, first + len(cells))] for first in (0, 1))
+
+
+def _numbers(name: str, columns: list[TextColumn], lines: list[int], delimiter: str | None, dated: bool) -> np.ndarray:
+    texts = zip(*(column.cells for column in columns), strict=True)
+    rows = [[cell if is_number(cell) else "" for cell in cells] for cells in texts]
+    for row, cells in enumerate(rows):
+        if not dated and "" in cells:
+            raise InputError(not_a_number(name, lines[row], columns[cells.index("")], row))
+    numbers = ((line, cell) for line, cells in zip(lines, rows, strict=True) for cell in cells if cell)
+    read = number_reader(name, numbers, delimiter)
+    return np.array([[read(cell) if cell else np.nan for cell in cells] for cells in rows])

@@ -13,12 +13,19 @@ def require_file(path: Path) -> None:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def read_text(path: Path, largest: int) -> str:
-    """Text in UTF-8, UTF-16 or a Windows code page, with any line ends."""
+def read_bytes(path: Path, largest: int) -> bytes:
     require_file(path)
     if path.stat().st_size > largest:
         raise InputError(f"{path}: larger than the limit of {largest // 2**20} MB for this kind of file")
-    data = path.read_bytes()
+    return path.read_bytes()
+
+
+def read_text(path: Path, largest: int) -> str:
+    return decode(path, read_bytes(path, largest))
+
+
+def decode(path: Path, data: bytes) -> str:
+    """Text in UTF-8, UTF-16 or a Windows code page, with any line ends."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
     elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

@@ -13,6 +13,8 @@ from forebay._case.schema import Case
 from forebay._files.arrays import ArraySource
 from forebay._models import river_flows
 from forebay._models.model import Model
+from forebay._models.river_checks import check_river
+from forebay._models.river_inputs import RiverInputs
 from forebay._models.river_network import RiverBuilder
 from forebay._models.river_planning import (
     Series,
@@ -71,7 +73,8 @@ class RiverBasin(Model):
         assert isinstance(case.model, RiverModel)
         self.table = case.model
         self.record = river_flows.restore_record(stored["record"]) if stored else river_flows.read_record(self.table)
-        self._builder = RiverBuilder(case, stored["tables"] if stored else {})
+        self._inputs = RiverInputs(case, self.record.dates, stored["tables"] if stored else None)
+        self._builder = RiverBuilder(case, self._inputs)
         self._policy_inputs = [item for entry in self.table.policy.inputs for item in self._expand(entry)]
         self._decisions = [
             f"{name}/{outlet}" if outlet else name
@@ -79,6 +82,7 @@ class RiverBasin(Model):
             for outlet in node.outlets or [""]
         ]
         self._bases = self.table.policy.bases or len(self._policy_inputs) + len(self._decisions) + 1
+        check_river(case, self._builder.build(self.record.dates), self.record, from_run_file=bool(stored))
 
     @cached_property
     def training_flows(self) -> Ensemble:
@@ -109,7 +113,7 @@ class RiverBasin(Model):
     def inputs(self) -> Tree:
         self.operation(self.training_flows)  # reads every table
         ensemble = {} if self.training_flows is self.record else {"ensemble": river_flows.store(self.training_flows)}
-        return {"record": river_flows.store(self.record), **ensemble, "tables": self._builder.kept}
+        return {"record": river_flows.store(self.record), **ensemble, "tables": self._inputs.kept}
 
     def describe(self) -> Tree:
         table, flows = self.table, self.training_flows
@@ -141,6 +145,7 @@ class RiverBasin(Model):
         return RiverOperation(river, self._policy_inputs, seasons, np.array(scales), self._bases)
 
     def reduction(self, flows: Ensemble) -> Reduction:
+        """The river as a cascade, which it must be."""
         operation = self.operation(flows)
         if obstacle := obstacle_to_planning(self.table, operation.river):
             raise self.case._error(f"model.{obstacle[0]}", f"for {self.case.method.kind}, {obstacle[1]}")
@@ -149,14 +154,17 @@ class RiverBasin(Model):
     @cached_property
     def planning(self) -> tuple[Cascade, np.ndarray]:
         """The cascade by calendar month, and the training inflows [year, month, reservoir]."""
-        reduction = self.reduction(flows := self.training_flows)
+        flows = self.training_flows
+        reduction = self.reduction(flows)
+        if self.table.substeps != 1:  # a plan may be evaluated with more, but is made in whole months
+            raise self.case._error("model.substeps", f"for {self.case.method.kind}, must be 1")
         if len(flows.dates) < 12:
             raise self.case._error("model.flows", f"for {self.case.method.kind}, they must cover a year at least")
         years = calendar_years(reduction.inflows(flows.take(slice(None))), flows.dates)
         return reduction.cascade.by_month(month_of(flows.dates)), years
 
     def table_policy(self, results: Tree) -> TablePolicy:
-        return TablePolicy.from_arrays(results["tables"], self.planning[0].capacity)
+        return TablePolicy.from_arrays(results["tables"], self.reduction(self.record).cascade.capacity)
 
     def series(self, policy: np.ndarray | TablePolicy, flows: Ensemble) -> Iterator[Series]:
         """For each member, under radial basis parameters or operator's tables."""
@@ -174,7 +182,10 @@ class RiverBasin(Model):
 
     def evaluate(self, results: Tree, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
         """A cascade's policy is also set beside the bound of perfect foresight."""
-        if obstacle_to_planning(self.table, self.operation(self.record).river):
+        is_cascade = self.table.substeps == 1 and not obstacle_to_planning(
+            self.table, self.operation(self.record).river
+        )
+        if "tables" not in results and not is_cascade:
             return super().evaluate(results, ids, scenarios)
         flows = self._given_or_unseen_flows(scenarios)
         policy = self.table_policy(results) if "tables" in results else results["front"]["variables"][0]
@@ -248,4 +259,4 @@ class RiverBasin(Model):
         else:
             site = self.table.sites.index(place) if place else ALL_SITES
             flows = self.record.values[..., site] if place else self.record.values.sum(axis=2)
-            yield PolicyInput(entry, INFLOW, site, 0.0, float(flows.max()) or 1.0, steps or 1)
+            yield PolicyInput(entry, INFLOW, site, 0.0, float(flows.max(initial=0)) or 1.0, steps or 1)

@@ -1,14 +1,16 @@
 """Where a river case's flows come from: its record, and the ensembles generated from that."""
 
-from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from forebay._case.river import RiverModel
 from forebay._case.schema import Case
-from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
-from forebay._files.flows import read_flows
+from forebay._files.flows import FlowReading, read_flow_files, read_flows
+from forebay._files.rates import per_step
+from forebay._files.series import MONTHS_OF_A_YEAR
+from forebay._files.units import require_unit
 from forebay.hpc._machine import usable_memory
 from forebay.hpc._runfile import Tree
 from forebay.solvers._flows import Ensemble, Flows
@@ -21,41 +23,37 @@ from forebay.solvers._synthetic_flows import (
     synthetic_months,
     whole_years,
 )
-from forebay.solvers._units import FLOW_UNITS
 
 TRAINING, EVALUATION, _RECORD = 0, 1, 2  # streams of a seed, so that they share no member
 
 
-def read_at_step(model: RiverModel, source: ArraySource, sites: list[str], stages: Collection[str] = ()) -> Flows:
-    start = np.datetime64(model.flows.start, "M" if model.step == "monthly" else "D")
-    flows = read_flows(source, sites, start, model.flows.unit, stages)[1]
-    if model.step == "monthly":
-        flows = flows.monthly_means()
-    if not len(flows.dates) or (model.step == "daily" and flows.monthly):
-        cause = "no whole month" if model.step == "monthly" else "monthly values"
-        raise InputError(f"{source}: has {cause}, but model.step is {model.step}")
-    return flows
+def flow_reading(model: RiverModel) -> FlowReading:
+    """How the case's own record is read."""
+    table = model.flows
+    first, last = table.period or (None, None)
+    return FlowReading(
+        start=np.datetime64(table.start, "M" if model.step == "monthly" else "D"),
+        unit=require_unit("", table.unit, "flow") if "unit" in table.model_fields_set else None,
+        columns=table.columns,
+        period=(np.datetime64(first), np.datetime64(last)) if first and last else None,
+        fill_gaps=table.fill_gaps,
+    )
 
 
 def read_scenarios(model: RiverModel, source: ArraySource) -> Flows:
-    return read_at_step(model, source, model.sites)
+    """Other flows than the record, which are read whole."""
+    reading = replace(flow_reading(model), period=None, of_scenarios=True)
+    if model.flows.unit == "m3/s":  # a run file has every key, given or not
+        reading = replace(reading, unit=None)
+    return read_flows(source, model.sites, reading)
 
 
 def read_record(model: RiverModel) -> Flows:
-    """`file` comes before `files`, and both before a generator."""
     table = model.flows
     if table.file:
-        return read_scenarios(model, table.file)
+        return read_flows(table.file, model.sites, flow_reading(model))
     if table.files:
-        parts = {site: read_at_step(model, table.files[site], [site]) for site in model.sites}
-        first = parts[model.sites[0]]
-        for site, part in parts.items():
-            if part.members != first.members or not np.array_equal(part.dates, first.dates):
-                raise InputError(
-                    f"{table.files[site]}: runs from {part.dates[0]} to {part.dates[-1]}, but "
-                    f"{table.files[model.sites[0]]} from {first.dates[0]} to {first.dates[-1]}"
-                )
-        return Flows(np.concatenate([part.values for part in parts.values()], axis=2), first.dates)
+        return read_flow_files({site: table.files[site] for site in model.sites}, flow_reading(model))
     if given := table.distribution:
         return _given_distribution(model).sample(np.datetime64(table.start), 1, given.years, [given.seed, _RECORD])
     assert table.monsoon is not None
@@ -65,8 +63,10 @@ def read_record(model: RiverModel) -> Flows:
 
 
 def _given_distribution(model: RiverModel) -> Kumaraswamy:
-    given, unit = model.flows.distribution, FLOW_UNITS[model.flows.unit]
+    given = model.flows.distribution
     assert given is not None
+    rate = require_unit("", model.flows.unit, "flow")
+    unit = np.reshape(rate.amount / per_step(rate.divisor, MONTHS_OF_A_YEAR), (-1, 1))
     a, b, least, most = (
         np.column_stack([np.broadcast_to(getattr(given.sites[site], key), 12) for site in model.sites])
         for key in ("a", "b", "least", "most")

@@ -22,8 +22,6 @@ def obstacle_to_planning(table: RiverModel, river: River) -> tuple[str, str] | N
         return "step", 'must be "monthly"'
     if [(objective.kind, objective.at) for objective in table.objectives.values()] != [("benefit", ())]:
         return "objectives", 'must be one, of kind "benefit", over all the reservoirs'
-    if table.substeps != 1:
-        return "substeps", "must be 1"
     feeds: set[str] = set()
     for name in reversed(upstream_first(river)):
         node = river.nodes[name]

@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from records import flows_in
 from support import cli_json, write_flows
 
 import forebay
-from forebay._files.curves import read_curve
-from forebay._files.flows import read_flows
+from forebay._files.curves import LEVEL, STORAGE, read_curve
 from forebay.solvers._flows import Flows
+from forebay.solvers._kumaraswamy import Kumaraswamy
 from forebay.solvers._synthetic_flows import synthetic_days, synthetic_months
 
 
@@ -22,7 +23,7 @@ def test_usual_spellings_of_dates_read_alike(tmp_path_factory, first, spelling, 
         mark.join([f"{day}.5", date.strftime(spelling), "7", "estimated"]) for day, date in enumerate(dates.tolist())
     ]
     path.write_text("\n".join(["Gauged flows", mark.join(["Upper Dam", "Date", "other", "flag"]), *rows]))
-    _, flows = read_flows(path, ["upper_dam"])
+    flows = flows_in(path, ["upper_dam"])
     assert np.array_equal(flows.dates, dates) and np.array_equal(flows.values.ravel(), np.arange(40) + 0.5)
 
 
@@ -44,7 +45,7 @@ def test_usual_spellings_of_dates_read_alike(tmp_path_factory, first, spelling, 
 def test_a_flaw_in_a_record_is_named_with_its_line(tmp_path, rows, message):
     (tmp_path / "flows.csv").write_text("\n".join(["date,a", *rows.split()]))
     with pytest.raises(forebay.InputError, match=message):
-        read_flows(tmp_path / "flows.csv", ["a"])
+        flows_in(tmp_path / "flows.csv", ["a"])
 
 
 @pytest.mark.parametrize(
@@ -60,10 +61,10 @@ def test_a_flaw_in_a_record_is_named_with_its_line(tmp_path, rows, message):
 def test_a_curve_may_lie_either_way_unless_that_is_ambiguous(tmp_path, text, expected):
     (path := tmp_path / "curve.txt").write_text(text)
     if expected:
-        assert read_curve(str(path), ["volume", "length"]).tolist() == expected
+        assert read_curve(str(path), [STORAGE, LEVEL]).tolist() == expected
     else:
         with pytest.raises(forebay.InputError, match="to a row or to a column"):
-            read_curve(str(path), ["volume", "length"])
+            read_curve(str(path), [STORAGE, LEVEL])
 
 
 def test_months_keep_the_statistics_of_a_known_process():
@@ -96,6 +97,54 @@ def test_days_add_up_to_their_months_even_on_a_river_that_runs_dry(seed, first, 
     assert Flows(days, made.dates).monthly_means().values == pytest.approx(
         synthetic_months(record, 2, 3, [seed]).values
     )
+
+
+def dry_river(seed, years, level):
+    """Two related sites whose months persist, and are very skewed. They flow only above the `level` of their score."""
+    random = np.random.default_rng(seed)
+    scores = random.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 12 * years)
+    for month in range(1, len(scores)):
+        scores[month] = 0.6 * scores[month - 1] + 0.8 * scores[month]
+    scores += np.sin(np.arange(len(scores)) * np.pi / 6)[:, None]
+    return Flows(np.maximum(np.exp(scores) - np.exp(level), 0)[None], np.datetime64("1981-01") + np.arange(len(scores)))
+
+
+@given(
+    seed=st.integers(0, 9999),
+    years=st.integers(5, 60),
+    level=st.floats(-1.5, 1.2),
+    floor=st.sampled_from([0, 1e-9, -0.2]),
+)
+def test_a_dry_river_keeps_its_mean_and_its_share_of_dry_months(seed, years, level, floor):
+    record = dry_river(seed, years, level)
+    record = Flows(record.values + floor, record.dates)
+    made = synthetic_months(record, 200, 50, [seed]).values
+    assert made.mean(axis=(0, 1)) - floor == pytest.approx(record.values.mean(axis=(0, 1)) - floor, rel=0.05)
+    if not floor:
+        assert (made == 0).mean(axis=(0, 1)) == pytest.approx((record.values == 0).mean(axis=(0, 1)), abs=0.02)
+
+
+def test_a_dry_river_keeps_its_dry_spells_and_its_neighbours():
+    def chances(flows):
+        dry = flows[0] == 0
+        return dry[1:, 0][dry[:-1, 0]].mean(), dry[:, 1][dry[:, 0]].mean()
+
+    record = dry_river(0, 200, 0.0)
+    assert chances(synthetic_months(record, 1, 2000, [0]).values) == pytest.approx(chances(record.values), abs=0.05)
+
+
+@given(seed=st.integers(0, 9999), level=st.floats(-1.5, 1.2), floor=st.sampled_from([0, 1e-9, -0.2]))
+def test_kumaraswamy_flows_keep_a_dry_rivers_mean(seed, level, floor):
+    record = dry_river(seed, 30, level)
+    made = Kumaraswamy.fit(Flows(record.values + floor, record.dates)).sample(record.dates[0], 200, 100, [seed])
+    assert made.values.mean(axis=(0, 1)) - floor == pytest.approx(record.values.mean(axis=(0, 1)), rel=0.05)
+
+
+def test_days_of_net_inflow_stay_like_the_records():
+    dates = np.arange("2001-01-01", "2021-01-01", dtype="datetime64[D]")
+    record = Flows(np.random.default_rng(0).normal(0.5, 5, (1, len(dates), 1)), dates)
+    days = synthetic_days(record, 20, 20, [0]).take(slice(None))
+    assert [days.mean(), days.std()] == pytest.approx([record.values.mean(), 5], rel=0.05) and days.max() < 30
 
 
 def test_a_months_days_have_the_shape_of_a_similar_month_in_the_record():

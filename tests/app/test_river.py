@@ -77,7 +77,7 @@ def random_river(random, step):
 @given(seed=st.integers(0, 9999), step=st.sampled_from(["daily", "monthly"]))
 def test_any_network_matches_the_plain_loop_and_balances_its_water(tmp_path_factory, seed, step):
     random, path = np.random.default_rng(seed), tmp_path_factory.mktemp("river") / "flows.npy"
-    np.save(path, flows := random.lognormal(2.5, 1, (80, 3)))
+    np.save(path, flows := random.lognormal(2.5, 1, (80, 3)) - random.choice([0, 9]))
     case = forebay.load_case({"model": random_river(random, step) | {"flows": {"file": path, "start": "2004-01-01"}}})
     policy = RbfPolicy(len(case.model.reservoirs) + 2, len(case.model.reservoirs), 3)
     parameters = random.uniform(0.3, 1, policy.size)

@@ -10,14 +10,14 @@ import pytest
 from decks import outputs, write_deck
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from records import flows_in, series_in
 from support import SMALL_RIVER
 
 import forebay
 from forebay import InputError
 from forebay._files.controls import read_controls, read_points
-from forebay._files.curves import read_curve, read_series
+from forebay._files.curves import LEAST, LEVEL, MOST, STORAGE, read_curve
 from forebay._files.designs import read_designs
-from forebay._files.flows import read_flows
 from forebay._files.grids import read_permeability
 from forebay._files.results import read_results
 
@@ -28,9 +28,9 @@ LINE_ENDS = st.sampled_from(["\n", "\r\n", "\r"])
 READERS = {
     "flows": (
         ["up", "side", "löw"],
-        lambda path: read_flows(path, ["up", "side", "löw"], np.datetime64("2001-01"))[1].values,
+        lambda path: flows_in(path, ["up", "side", "löw"], start="2001-01").values,
     ),
-    "curve": (["storage", "least", "most"], lambda path: read_curve(str(path), ["volume", "flow", "flow"])),
+    "curve": (["storage", "least", "most"], lambda path: read_curve(str(path), [STORAGE, LEAST, MOST])),
     "controls": (["well_0", "well_1", "well_2"], lambda path: read_controls(path, 4, ["well_0", "well_1", "well_2"])),
     "points": (["a", "b", "c"], lambda path: read_points(path, ["a", "b", "c"], np.zeros(3), np.ones(3))),
     "fields": (["a", "b", "c"], lambda path: read_permeability(path, np.ones((4, 3), dtype=bool))),
@@ -97,7 +97,7 @@ def test_dated_flows_read_the_same_in_any_spelling_and_order(path, data, spellin
     ]
     header = [*"abc"[:place], "date", *"abc"[place:], "flag"]
     path.write_bytes(data.draw(saved(header, rows[::-1] if backwards else rows)))
-    flows = read_flows(path, ["a", "b", "c"])[1]
+    flows = flows_in(path, ["a", "b", "c"])
     assert np.array_equal(flows.dates, dates) and np.array_equal(flows.values[0], values)
 
 
@@ -106,7 +106,7 @@ def test_dated_flows_read_the_same_in_any_spelling_and_order(path, data, spellin
 @given(data=st.data())
 @pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(path, reader, data):
-    others = {"series": lambda path: read_series(str(path), "flow"), "results": lambda path: read_results(path, ["a"])}
+    others = {"series": lambda path: series_in(path, "2001-01", 4), "results": lambda path: read_results(path, ["a"])}
     header, read = READERS.get(reader) or (["a", "b", "c"], others[reader])
     dated = reader == "flows"
     rows = [[f"2001-01-0{n + 1}"] * dated + row for n, row in enumerate(some_values(0, 4).tolist())]
@@ -136,7 +136,7 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(path, reader, data)
 )
 def test_flows_are_found_and_converted(path, text, expected):
     path.write_text(text)
-    flows = read_flows(path, ["a"], unit="m3/s")[1]
+    flows = flows_in(path, ["a"], unit="m3/s")
     assert flows.values.ravel() == pytest.approx(expected) and str(flows.dates[1]) == "2001-01-02"
 
 
@@ -158,7 +158,7 @@ def test_flows_are_found_and_converted(path, text, expected):
 def test_what_could_be_misread_is_refused(path, text, message):
     path.write_text(text)
     with pytest.raises(InputError, match=message):
-        read_flows(path, ["a"], np.datetime64("2001-01-01"), "cfs")
+        flows_in(path, ["a"], unit="cfs")
 
 
 def rdb(gauge, *values):
@@ -169,11 +169,11 @@ def rdb(gauge, *values):
 
 def test_usgs_files_give_their_gauges_in_cubic_feet(path):
     path.write_text(rdb("0142", 10, 20) + rdb("0777", 1, 2))
-    flows = read_flows(path, ["0777", "0142"], unit="m3/s")[1]
+    flows = flows_in(path, ["0777", "0142"], unit="m3/s")
     assert flows.values[0] == pytest.approx(CFS * np.array([[1, 10], [2, 20]])) and str(flows.dates[0]) == "2020-03-01"
     path.write_text(rdb("0142", 10, "Ice"))
-    with pytest.raises(InputError, match="line 5: the discharge on 2020-03-02 is Ice"):
-        read_flows(path, ["dam"])
+    with pytest.raises(InputError, match=r"line 5, .*'Ice' is not a number, so dam has no value on 2020-03-02"):
+        flows_in(path, ["dam"])
 
 
 def test_a_workbook_gives_the_sheet_that_is_named(tmp_path):
@@ -181,22 +181,22 @@ def test_a_workbook_gives_the_sheet_that_is_named(tmp_path):
         return [[], [None, "Date", "a"], *([None, datetime.datetime(2001, month, 1), value] for month in (1, 2))]
 
     (path := tmp_path / "flows.xlsx").write_bytes(workbook(dry=sheet(1), wet=sheet(9.5), notes=[["By hand"]]))
-    flows = read_flows(f"{path}:wet", ["a"])[1]
+    flows = flows_in(f"{path}:wet", ["a"], start="2001-01")
     assert flows.values.ravel().tolist() == [9.5, 9.5] and flows.monthly
     with pytest.raises(InputError, match=r"several sheets; write flows\.xlsx:NAME"):
-        read_flows(path, ["a"])
+        flows_in(path, ["a"])
 
 
 def test_curves_fields_and_wells_convert_their_units_and_refuse_markers(path):
     path.write_text("Level [ft],Storage (acre-ft),remark\n100,0\n110,1,full\n")
-    assert read_curve(str(path), ["volume", "length"]) == pytest.approx(np.array([[0, 30.48], [1233.48184, 33.528]]))
+    assert read_curve(str(path), [STORAGE, LEVEL]) == pytest.approx(np.array([[0, 30.48], [1233.48184, 33.528]]))
     path.write_text("k (darcy)\n0.5\n2\n")
     assert read_permeability(path, np.ones((1, 2), dtype=bool)).ravel().tolist() == [500, 2000]
     path.write_text("X (ft),Y (ft),Rate (cfs)\n10,20,-1\n")
     assert read_designs(path)[1][0][0] == pytest.approx([10 * FOOT, 20 * FOOT, -CFS])
     path.write_text("evaporation\n2\n-999\n")
-    with pytest.raises(InputError, match="line 3: -999 marks a missing value"):
-        read_series(str(path), None)
+    with pytest.raises(InputError, match=r"line 3: .* is -999, which marks a missing value"):
+        series_in(path, "2001-01", 2, unit="mm/day")
 
 
 def test_a_case_may_give_a_value_with_its_unit(river_file):

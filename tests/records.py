@@ -1,0 +1,24 @@
+"""Reads a flow record or a series as a river case would."""
+
+import numpy as np
+
+from forebay._files.flows import FlowReading, read_flows
+from forebay._files.series import SeriesReading
+from forebay._files.series_files import read_series
+from forebay._files.units import parse_unit
+
+CFS = 0.028316846592
+ACRE_FOOT = 1233.48183754752
+
+
+def flows_in(source, sites, start="2001-01-01", unit=None, period=None, **settings):
+    """The case's step is daily, or monthly if `start` is a month."""
+    period = period and tuple(map(np.datetime64, period))
+    reading = FlowReading(np.datetime64(start), unit and parse_unit(unit, "flow"), period=period, **settings)
+    return read_flows(source, sites, reading)
+
+
+def series_in(source, start, count, unit="m3/s", **settings):
+    """Its values at so many days or months from `start`."""
+    steps = np.datetime64(start) + np.arange(count)
+    return read_series(str(source), SeriesReading(parse_unit(unit), steps, **settings)).on(steps)
