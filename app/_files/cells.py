@@ -20,6 +20,8 @@ _LARGEST_TABLE, _LARGEST_WORKBOOK = 2 * 2**30, 2**30
 _LINES_SAMPLED = 9
 _COMMENT = re.compile(r'[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|##+\s*([,;\t]|$))|//|"?sep=.?"?\s*$)')  # not #DIV/0! or ####
 _QUOTED = re.compile(r'"[^"]*"')
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}  # as East Asian keyboards type them
+_IN_ASCII = _FULL_WIDTH | str.maketrans("\N{MINUS SIGN}\u3010\u3011\u3014\u3015", "-[][]")
 
 
 class Sheet(NamedTuple):
@@ -70,7 +72,8 @@ def _delimiter(lines: list[str]) -> str | None:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip().strip('"\ufeff\u200b\x1a').strip().replace("\N{MINUS SIGN}", "-") for cell in cells]
+    cells = [cell if cell.isascii() else cell.translate(_IN_ASCII) for cell in cells]
+    cells = [cell.strip().strip('"\ufeff\u200b\x1a').strip() for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells

@@ -69,12 +69,13 @@ class Column:
 
 def table_columns(table: NumberTable) -> list[Column]:
     """A table has a column for each site, or a row for each station and date. Flags and counters are left out."""
-    everything = [*table.numeric, *table.wordy]
-    stations = _titled(everything, _STATION) if table.dates else None
-    if stations and 2 * len(set(stations.cells)) > len(stations.cells) + 1:
-        stations = None  # a site that is called "gauge"
-    members, units = _titled(everything, _MEMBER), _titled(table.wordy, _UNIT)
-    parameters = [column for column in everything if _PARAMETER.fullmatch(plain_name(column.title))]
+    others = [column for column in (*table.numeric, *table.wordy) if plain_name(column.title) not in table.expected]
+    stations = _titled(others, _STATION)
+    if stations in table.numeric and stations and any("." in cell for cell in stations.cells):
+        stations = None  # readings of a gauge, not its number
+    members = _titled(others, _MEMBER)
+    units = _titled(table.wordy, _UNIT)
+    parameters = [column for column in others if _PARAMETER.fullmatch(plain_name(column.title))]
     of_values = _value_columns(table, [stations, members, *parameters])
 
     groups: dict[tuple[str, ...], list[int]] = {}
@@ -158,7 +159,8 @@ def _value_columns(table: NumberTable, labels: list[TextColumn | None]) -> list[
     values = [number for number in numbers if titles[number] == "value"]
     if values and any(labels):
         return values
-    kept = [n for n in numbers if not _FLAG.fullmatch(titles[n]) and (table.dates or not calendar_role(titles[n]))]
+    spare = {title for title in titles.values() if _FLAG.fullmatch(title) or calendar_role(title)} - table.expected
+    kept = [number for number in numbers if titles[number] not in spare]
     if not kept:
         raise InputError(f"{table.name}, line {table.lines[0]}: has no column of values")
     return kept

@@ -69,12 +69,12 @@ def is_date(cell: str) -> bool:
 
 def month_named(word: str) -> int | None:
     """From 1 for January, if the word is a month's name or the start of one."""
-    word = word.lower().removesuffix(".")
-    if not 3 <= len(word) <= 10 or not word.isalpha():
+    if not 3 <= len(word) <= 11:
         return None
-    word = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode()
+    letters = unicodedata.normalize("NFKD", word.lower().removesuffix("."))
+    word = "".join(letter for letter in letters if not unicodedata.combining(letter))
     months = [month for month, names in enumerate(_MONTH_NAMES, 1) if any(name.startswith(word) for name in names)]
-    return months[0] if len(months) == 1 else None
+    return months[0] if len(months) == 1 and len(word) > 2 else None
 
 
 def read_dates(name: str, written: list[str], lines: list[int]) -> Dates:

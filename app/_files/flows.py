@@ -110,7 +110,7 @@ def _check_undated(table: NumberTable, column: Column, start: np.datetime64) -> 
     steps = start + np.arange(len(rows))
     step = "month" if start.dtype == MONTHS else "day"
     for text in (*table.numeric, *table.wordy):
-        role = calendar_role(text.title)
+        role = None if plain_name(text.title) in table.expected else calendar_role(text.title)
         if text in table.numeric:
             numbers = table.values[rows, table.numeric.index(text)]
         else:

@@ -55,7 +55,8 @@ def split_table(name: str, sheet: Sheet, names: Collection[str] = ()) -> Parts:
 def _first_row_of_data(name: str, rows: list[list[str]]) -> int:
     """Rows that are half words count only if there are no others."""
     for place, (above, cells) in enumerate(pairwise([[], *rows])):
-        if _is_data(cells) or _is_dated(above, cells):
+        has_no_units = _names_dates(above) and not "".join(cells).strip("-")
+        if (_is_data(cells) or _is_dated(above, cells)) and not has_no_units:
             return place
     with_numbers = [any(map(is_number, cells[1:])) for cells in rows]
     if with_numbers[-2:] != [True, True]:
@@ -118,9 +119,9 @@ def _has_a_value(cells: list[str], next_row: list[str]) -> bool:
 
 
 def _is_dated(titles: list[str], cells: list[str]) -> bool:
-    """Whether a row, perhaps mostly of words, has digits under a title such as "date"."""
-    pairs = zip(titles, cells, strict=False)
-    return any(calendar_role(title) == "date" and cell[:1].isdigit() for title, cell in pairs)
+    """Whether a row, perhaps mostly of words, has digits under a title such as "date", or a month under "month"."""
+    under = {calendar_role(title): cell for title, cell in zip(titles, cells, strict=False)}
+    return under.get("date", "")[:1].isdigit() or bool(month_named(under.get("month", "")))
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -142,7 +142,9 @@ def _labels(table: NumberTable) -> Labels:
         if months.all():
             labels["month"] = months
             labels |= {"day": days} if days.all() and len(months) > 12 else {}
-        elif calendar_role(column.title) or (not labels and len(set(column.cells)) == len(column.cells) > 2):
+        elif calendar_role(column.title) or (
+            column.position == 0 and not labels and len(set(column.cells)) == len(column.cells) > 2
+        ):
             row = int(months.argmin())
             raise InputError(
                 f"{table.name}, line {table.lines[row]}: {column.cells[row]!r:.40} seems to date its row, but is "

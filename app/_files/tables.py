@@ -37,6 +37,7 @@ class NumberTable:
     numeric: list[TextColumn]  # the values as they are written
     wordy: list[TextColumn]  # the columns that hold no number, and are left out of the values
     prose: list[str]  # the lines above the header
+    expected: frozenset[str]  # the plain names that were asked for, which are values whatever else they look like
 
     @property
     def header(self) -> list[str]:
@@ -89,17 +90,18 @@ def read_table(path: Path, dated: bool = False, part: str | None = None, names: 
             join_spaced_dates(sheet.rows)
     prose, header, body = split_table(name, sheet, names)
     lines = list(body)
+    expected = frozenset(map(plain_name, names)) - {""}
     when = DateColumns([], [])
     if dated:
         header = with_usgs_units(header)
         header, body, lines = months_to_rows(name, header, body) or (header, body, lines)
-        when = take_dates(name, header, body)
+        when = take_dates(name, ["" if plain_name(title) in expected else title for title in header], body)
     if not when.columns and len(header) != max(map(len, body.values())) and not (dated and len(header) > 1):
         prose, header = [*prose, " ".join(header)], []
     numeric, wordy = _columns(name, header, body, when.columns, dated)
     values = _numbers(name, numeric, lines, sheet.delimiter, dated)
     titles = [column.title for column in numeric] if header else []
-    return NumberTable(name, titles, values, lines, when.written, numeric, wordy, prose)
+    return NumberTable(name, titles, values, lines, when.written, numeric, wordy, prose, expected)
 
 
 def not_a_number(name: str, line: int, column: TextColumn, row: int) -> str:

@@ -35,7 +35,7 @@ class Title(NamedTuple):
 
 def plain_name(name: str) -> str:
     """Names match whatever their case and spacing."""
-    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFC", name).lower().removeprefix("'"))
+    return re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", name).lower().removeprefix("'"))
 
 
 @lru_cache(maxsize=4096)
@@ -80,8 +80,13 @@ def units_in_prose(line: str, dimensions: Sequence[str]) -> Iterator[Unit]:
     for match in re.finditer(r"\bunits?(?: symbol| are| of)?\W+(?:in )?(.+)", line, re.IGNORECASE):
         yield from _leading_unit(match[1], dimensions)
     main = [one for one in dimensions if RATE_OF.get(one) not in dimensions]
-    for match in re.finditer(r"(?:\bin |[(\[])(?=(.+))", line, re.IGNORECASE):
+    was_converted = re.search(r"convert|original", line, re.IGNORECASE)
+    lead = r"\b(?:in)?to " if was_converted else r"\bin |[(\[]"
+    for match in re.finditer(rf"(?:{lead})(?=(.+))", line, re.IGNORECASE):
         yield from _leading_unit(match[1], main)
+    ending = _unit_among_words(line.strip(' ,;"'))
+    if ending and ending.form == "ending" and not was_converted and not ending.name[-1:].isdigit():
+        yield from _leading_unit(ending.unit, main) if parse_unit(ending.unit) else ()
 
 
 def _leading_unit(text: str, dimensions: Sequence[str]) -> list[Unit]:
