@@ -1,6 +1,9 @@
 """Reads a flow record or a series as a river case would."""
 
+import re
+
 import numpy as np
+from hypothesis import strategies as st
 
 from forebay._files.flows import FlowReading, read_flows
 from forebay._files.series import SeriesReading
@@ -22,3 +25,32 @@ def series_in(source, start, count, unit="m3/s", **settings):
     """Its values at so many days or months from `start`."""
     steps = np.datetime64(start) + np.arange(count)
     return read_series(str(source), SeriesReading(parse_unit(unit), steps, **settings)).on(steps)
+
+
+JUNK = [
+    "",
+    "\n",
+    ",",
+    "0",
+    "-1",
+    "0000",
+    "9999",
+    "1e999",
+    "nan",
+    "Oct",
+    "year",
+    "month",
+    "member",
+    "(cfs)",
+    "2001-01",
+    "é",
+]
+
+
+@st.composite
+def damaged(draw, text):
+    """The text with a few of its words or marks, mostly near its start, replaced."""
+    parts = re.split(r"([,\n ])", text)
+    for _ in range(draw(st.integers(1, 3))):
+        parts[draw(st.integers(0, min(len(parts) - 1, 60)))] = draw(st.sampled_from(JUNK))
+    return "".join(parts)

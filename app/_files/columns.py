@@ -20,6 +20,7 @@ _PARAMETER = re.compile(r"sensor_type|parameter(_code|_cd|_name)?|variable|stati
 _UNIT = re.compile(r"units?|unit_of_measure|unit_symbol")
 _FLAG = re.compile(r"(.*_)?(flags?|cd|code|qc|qcode|quality|qualifiers?|status)|qual(ity)?_.*|interpolation_type")
 _NO_FLOW = re.compile(r"(^|[^a-z])(storage|level|stage|elev(ation)?|precip\w*|rain(fall)?|temp(erature)?)([^a-z]|$)")
+_OF_FLOWS = re.compile(r"value|q|discharge|(in|stream)?flow")
 _GAUGE_NUMBER = re.compile(r"\d{5,}[a-z]?")
 ABSENT = -1
 
@@ -38,10 +39,16 @@ class Column:
     lines: Sequence[int] = ()  # of the file, for each row
     written: TextColumn = field(default_factory=lambda: TextColumn("", 0, []))
 
-    def steps(self, chosen: np.ndarray) -> "Column":
+    @property
+    def steps(self) -> np.ndarray:
+        """The dates of a column that has them."""
         assert self.dates is not None
+        return self.dates
+
+    def at(self, chosen: np.ndarray) -> "Column":
+        """The column at some of its steps."""
         rows = None if self.rows is None else self.rows[:, chosen]
-        return replace(self, values=self.values[:, chosen], dates=self.dates[chosen], rows=rows)
+        return replace(self, values=self.values[:, chosen], dates=self.steps[chosen], rows=rows)
 
     def fault(self, label: str, member: int, step: int) -> str:
         """Where the value at this step is, and why it cannot be used."""
@@ -69,7 +76,10 @@ class Column:
 
 def table_columns(table: NumberTable) -> list[Column]:
     """A table has a column for each site, or a row for each station and date. Flags and counters are left out."""
+    _require_values(table)
     others = [column for column in (*table.numeric, *table.wordy) if plain_name(column.title) not in table.expected]
+    if len(table.numeric) == 1:  # these are the values, whatever their title
+        others = table.wordy
     stations = _titled(others, _STATION)
     if stations in table.numeric and stations and any("." in cell for cell in stations.cells):
         stations = None  # readings of a gauge, not its number
@@ -149,6 +159,19 @@ def _is_no_flow(column: Column) -> bool:
     return bool(_NO_FLOW.search(name)) and "flow" not in name and not parse_unit(title.unit, "flow")
 
 
+def _require_values(table: NumberTable) -> None:
+    """Where the column of flows is empty, the numbers of a sensor or a stage must not pass for them."""
+
+    def is_of_flows(column: TextColumn) -> bool:
+        title = read_title(column.title)
+        is_named = _OF_FLOWS.fullmatch(plain_name(title.name)) or parse_unit(title.unit, "flow")
+        return bool(is_named) or plain_name(title.name) in table.expected
+
+    empty = next(filter(is_of_flows, table.wordy), None)
+    if empty and len(table.lines) > 1 and not any(map(is_of_flows, table.numeric)):
+        raise InputError(f"{table.name}, line {table.lines[0]}: the column {empty.title} holds no number")
+
+
 def _titled(columns: list[TextColumn], pattern: re.Pattern[str]) -> TextColumn | None:
     return next((column for column in columns if pattern.fullmatch(plain_name(column.title))), None)
 
@@ -161,9 +184,10 @@ def _value_columns(table: NumberTable, labels: list[TextColumn | None]) -> list[
         return values
     spare = {title for title in titles.values() if _FLAG.fullmatch(title) or calendar_role(title)} - table.expected
     kept = [number for number in numbers if titles[number] not in spare]
-    if not kept:
+    only_flags = len(table.numeric) > 1 or any(column.title for column in table.wordy) or not table.dates
+    if not kept and only_flags:
         raise InputError(f"{table.name}, line {table.lines[0]}: has no column of values")
-    return kept
+    return kept or numbers
 
 
 def _title(table: NumberTable, key: tuple[str, ...], title: str, units: TextColumn | None, rows: list[int]) -> str:

@@ -10,15 +10,15 @@ import numpy as np
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, dataset_unit, read_array
 from forebay._files.columns import Column, columns_named, pick_column, table_columns
-from forebay._files.date_columns import calendar_role
-from forebay._files.dates import month_named
 from forebay._files.gaps import without_missing
 from forebay._files.markers import marks_missing
-from forebay._files.rates import DAYS, MONTHS, as_rate, per_step, usual_seconds
+from forebay._files.periods import Period, common_period, monthly_means, require_period, side_by_side
+from forebay._files.rates import MONTHS, as_rate, per_step, usual_seconds
 from forebay._files.tables import NumberTable, stated_unit
 from forebay._files.titles import plain_name, read_title
+from forebay._files.undated import check_undated
 from forebay._files.units import Unit, parse_unit
-from forebay.solvers._flows import Flows, month_of
+from forebay.solvers._flows import Flows
 
 _log = logging.getLogger("forebay")
 _M3S = Unit("flow", 1.0)
@@ -55,10 +55,12 @@ def read_whole_record(source: ArraySource) -> tuple[list[str], Flows]:
         raise InputError(f"{name}: needs a header and a column of dates, such as 2001-01-31")
     columns = table_columns(content)
     titles = [_whole_title(column, number, len(columns)) for number, column in enumerate(columns, start=1)]
-    first, last = _common_period(columns)
+    period = common_period(columns)
     way_out = f"give a river case in place of the file: there, model.flows.columns picks columns, {_OF_A_CASE}"
-    parts = [_complete(column, title, first, last, 0, way_out) for column, title in zip(columns, titles, strict=True)]
-    return titles, _side_by_side(parts)
+    parts = [_complete(column, title, period, 0, way_out) for column, title in zip(columns, titles, strict=True)]
+    for part, title in zip(parts, titles, strict=True):
+        _note_losses(part, title)
+    return titles, side_by_side(parts)
 
 
 def _whole_title(column: Column, number: int, count: int) -> str:
@@ -69,7 +71,7 @@ def _whole_title(column: Column, number: int, count: int) -> str:
         found = found._replace(unit=unit.spelling, form="brackets")
         title = f"{title} ({found.unit})"
     if found.form != "perhaps" and parse_unit(found.unit, "volume"):
-        return f"{found.name} ({found.unit}/{'month' if _is_monthly(column) else 'day'})"
+        return f"{found.name} ({found.unit}/{'month' if column.steps.dtype == MONTHS else 'day'})"
     return title
 
 
@@ -79,9 +81,10 @@ def _columns(source: ArraySource, sites: Sequence[str], reading: FlowReading) ->
     if not isinstance(content, NumberTable):
         return _array_columns(name, content, sites, dataset_unit(source))
     columns = table_columns(content)
-    if not content.dates:
-        _check_undated(content, columns[0], reading.start)
-    if not content.titles and len(columns) == len(sites):
+    if not content.dates and columns[0].rows is not None:
+        check_undated(content, columns[0].rows[0], reading.start)
+    titles_matter = wanted != list(sites) and not reading.of_scenarios
+    if not (content.titles or titles_matter) and len(columns) == len(sites):
         return columns
     picked = []
     for site, title in zip(sites, wanted, strict=True):
@@ -103,129 +106,60 @@ def _array_columns(name: str, array: np.ndarray, sites: Sequence[str], unit: str
     return [Column(name, f"flow ({unit})" if unit else "", values[..., site]) for site in range(len(sites))]
 
 
-def _check_undated(table: NumberTable, column: Column, start: np.datetime64) -> None:
-    """Rows without dates are taken as the steps from `start`, so nothing in the table may say otherwise."""
-    assert column.rows is not None
-    rows = column.rows[0]
-    steps = start + np.arange(len(rows))
-    step = "month" if start.dtype == MONTHS else "day"
-    for text in (*table.numeric, *table.wordy):
-        role = None if plain_name(text.title) in table.expected else calendar_role(text.title)
-        if text in table.numeric:
-            numbers = table.values[rows, table.numeric.index(text)]
-        else:
-            numbers = np.array([month_named(text.cells[row]) or np.nan for row in rows])
-            role = role or ("month" if np.isfinite(numbers).all() else None)
-        counts_steps = role in ("time", step) and (np.diff(numbers) == 1).all() and text in table.numeric
-        is_calendar = role == "month" and np.array_equal(numbers, month_of(steps) + 1)
-        if role and not (counts_steps or is_calendar):
-            raise InputError(
-                f"{table.name}: has no whole dates, and its column {text.title or text.position + 1} does not count "
-                f"{step}s from model.flows.start, {start}; give a column of dates, such as 2001-01-31"
-            )
-    skipped = np.flatnonzero(np.diff(table.lines) > np.diff(table.lines).min(initial=table.lines[-1]))
-    if len(skipped) and len(table.numeric) == 1:
-        line = table.lines[skipped[0]] + 1
-        _log.warning(
-            "%s, line %d: is skipped. If a value is missing there, the rest come a step early.", table.name, line
-        )
-
-
 def _joined(columns: Mapping[str, Column], reading: FlowReading) -> Flows:
-    first_column = next(iter(columns.values()))
-    for column in columns.values():
-        undated = column.dates is None or first_column.dates is None
-        if len(column.values) != len(first_column.values) or (
-            undated and column.values.size != first_column.values.size
-        ):
-            raise InputError(
-                f"{column.source}: has {_size(column)}, but {first_column.source} has {_size(first_column)}; "
-                "files are joined by date only if all have dates, and the same members"
-            )
-    dated = {site: _with_dates(column, reading.start) for site, column in columns.items()}
+    _require_alike(list(columns.values()))
     monthly = reading.start.dtype == MONTHS
+    dated = {site: _with_dates(column, reading.start) for site, column in columns.items()}
     for column in dated.values():
-        if _is_monthly(column) and not monthly:
+        if column.steps.dtype == MONTHS and not monthly:
             raise InputError(f"{column.source}: has monthly values, but model.step is daily")
-    first, last = _period(list(dated.values()), reading)
+    if reading.period is None:
+        period = common_period(list(dated.values()))
+    else:
+        period = Period.of(np.array(reading.period).astype(reading.start.dtype))
+        require_period(list(dated.values()), period)
     parts = []
     for site, column in dated.items():
-        column = _complete(column, site, first, last, reading.fill_gaps, _OF_A_CASE, site in reading.stages)
+        column = _complete(column, site, period, reading.fill_gaps, _OF_A_CASE)
+        if site not in reading.stages:
+            _note_losses(column, site)
         column = replace(column, values=_in_si(column, site, reading))
-        parts.append(_monthly_means(column) if monthly else column)
-    return _side_by_side(parts)
+        parts.append(monthly_means(column) if monthly else column)
+    return side_by_side(parts)
 
 
-def _size(column: Column) -> str:
-    members, steps = column.values.shape
-    return f"{steps} steps" + (f" of {members} members" if members > 1 else "")
+def _require_alike(columns: list[Column]) -> None:
+    """Columns need the same members, and without dates the same steps."""
+
+    def size(column: Column) -> str:
+        members, steps = column.values.shape
+        return f"{steps} steps" + (f" of {members} members" if members > 1 else "")
+
+    first = columns[0]
+    for column in columns:
+        both_dated = column.dates is not None and first.dates is not None
+        if len(column.values) != len(first.values) or (not both_dated and size(column) != size(first)):
+            raise InputError(
+                f"{column.source}: has {size(column)}, but {first.source} has {size(first)}; "
+                "files are joined by date only if all have dates, and the same members"
+            )
 
 
 def _with_dates(column: Column, start: np.datetime64) -> Column:
     return replace(column, dates=start + np.arange(column.values.shape[1])) if column.dates is None else column
 
 
-def _dates(column: Column) -> np.ndarray:
-    assert column.dates is not None
-    return column.dates
-
-
-def _is_monthly(column: Column) -> bool:
-    return _dates(column).dtype == MONTHS
-
-
-def _span(first: np.datetime64, last: np.datetime64) -> tuple[np.datetime64, np.datetime64]:
-    """The first day of the first step, and the last day of the last."""
-    return first.astype(DAYS), (last + 1).astype(DAYS) - 1
-
-
-def _common_period(columns: list[Column]) -> tuple[np.datetime64, np.datetime64]:
-    spans = [_span(*_dates(column)[[0, -1]]) for column in columns]
-    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
-    if len(set(spans)) > 1:
-        each = "; ".join(
-            f"{c.source} {c.title}".strip() + f", {a} to {b}" for c, (a, b) in zip(columns, spans, strict=True)
-        )
-        if first > last:
-            raise InputError(f"the flows have no date in common: {each}")
-        _log.warning("Only the dates that all the flows share are used, %s to %s (%s).", first, last, each)
-    return first, last
-
-
-def _period(columns: list[Column], reading: FlowReading) -> tuple[np.datetime64, np.datetime64]:
-    """The first and last day to use."""
-    if reading.period is None:
-        return _common_period(columns)
-    first, last = _span(*(day.astype(reading.start.dtype) for day in reading.period))
-    for column in columns:
-        own_first, own_last = _span(*_dates(column)[[0, -1]])
-        if first < own_first or last > own_last:
-            raise InputError(
-                f"{column.source}: runs from {own_first} to {own_last}, "
-                f"which does not cover model.flows.period, {first} to {last}"
-            )
-    return first, last
-
-
-def _complete(
-    column: Column,
-    site: str,
-    first: np.datetime64,
-    last: np.datetime64,
-    fill_gaps: int,
-    way_out: str,
-    is_stage: bool = False,
-) -> Column:
-    """The column's steps from the first day to the last, with no value missing."""
-    dates = _dates(column)
-    used = (dates >= first.astype(dates.dtype)) & (dates <= last.astype(dates.dtype))
+def _complete(column: Column, site: str, period: Period, fill_gaps: int, way_out: str) -> Column:
+    """The column over the period, with no value missing."""
+    used = period.touches(column.steps)
     missing = ~np.isfinite(column.values) | marks_missing(column.values, nines=True)
-    column = without_missing(column, site, missing, used, fill_gaps, way_out).steps(used)
-    below = np.count_nonzero(column.values < 0)
-    if below and not is_stage:
+    return without_missing(column, site, missing, used, fill_gaps, way_out).at(used)
+
+
+def _note_losses(column: Column, site: str) -> None:
+    if below := np.count_nonzero(column.values < 0):
         message = "%s: %s is below zero in %d steps, down to %g. These are taken as net losses of water."
         _log.warning(message, column.source, site, below, column.values.min())
-    return column
 
 
 def _in_si(column: Column, site: str, reading: FlowReading) -> np.ndarray:
@@ -242,10 +176,10 @@ def _in_si(column: Column, site: str, reading: FlowReading) -> np.ndarray:
         _heed_file_name(column.source)
     # The default may be written out, and so contradicts nothing.
     given = None if reading.unit is None or (own and reading.unit.size == 1) else reading.unit
-    unit = as_rate(own, given, usual_seconds(_dates(column))) if own else given or _M3S
+    unit = as_rate(own, given, usual_seconds(column.steps)) if own else given or _M3S
     if own and given and not reading.of_scenarios and not unit.equals(given):
         raise InputError(f"{column.source}: has the column {column.title}, but model.flows.unit is {given.spelling}")
-    return column.values * (unit.amount / per_step(unit.divisor, _dates(column)))
+    return column.values * (unit.amount / per_step(unit.divisor, column.steps))
 
 
 def _heed_file_name(source: str) -> None:
@@ -255,25 +189,3 @@ def _heed_file_name(source: str) -> None:
         _log.warning(
             "%s: read in m3/s. If it is in %s, as its name suggests, set model.flows.unit.", source, found.unit
         )
-
-
-def _monthly_means(column: Column) -> Column:
-    dates = _dates(column)
-    means = Flows(column.values[..., None], dates).monthly_means()
-    if not len(means.dates):
-        raise InputError(f"{column.source}: has no whole month, but model.step is monthly")
-    if left_out := np.count_nonzero(~np.isin(dates.astype(MONTHS), means.dates)):
-        _log.warning("%s: %d days are left out, since their months are not whole.", column.source, left_out)
-    return replace(column, values=means.values[..., 0], dates=means.dates, rows=None)
-
-
-def _side_by_side(columns: list[Column]) -> Flows:
-    """They cover one period, but one may lack the leap days."""
-    dates = _dates(columns[0])
-    for column in columns:
-        if _dates(column).dtype != dates.dtype or not np.array_equal(_dates(column), dates):
-            odd = np.setxor1d(_dates(column), dates)
-            raise InputError(
-                f"{column.source}: {column.title} and {columns[0].source} differ in their dates, at {odd[:1]}"
-            )
-    return Flows(np.stack([column.values for column in columns], axis=2), dates)

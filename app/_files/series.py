@@ -110,7 +110,9 @@ def undated_series(place: str, values: np.ndarray, reading: SeriesReading, own: 
     for dates in (steps, days, days[~is_leap_day(days)]):
         if count == len(dates):
             return in_si(place, values, dates, "by step", reading, own)
-    if count == reading.synthetic_steps > len(steps):
+    if count > len(steps) and (count == reading.synthetic_steps or _are_whole_years(count, steps)):
+        if count != reading.synthetic_steps:
+            _log.warning("%s: of its %d values, the first %d are taken for the flows' steps.", place, count, len(steps))
         dates = days_without_leap_days(steps[0], count) if steps.dtype == DAYS else steps[0] + np.arange(count)
         return in_si(place, values, dates, "by step", reading, own)
     if count == 52:
@@ -120,6 +122,20 @@ def undated_series(place: str, values: np.ndarray, reading: SeriesReading, own: 
         f"{place}: has {count} values; give them dates, or give 1, 12 (months from January), 52 (weeks), 365 (days), "
         f"or one for each of the flows' {len(steps)} {'days' if steps.dtype == DAYS else 'months'}"
     )
+
+
+def _are_whole_years(count: int, steps: np.ndarray) -> bool:
+    """Whether so many values are several years of such steps, and could not as well be of weeks, days or hours."""
+    of_days = _are_years_of_days(count)
+    of_hours = count % 24 == 0 and (_are_years_of_days(count // 24) or count // 24 == len(days_in(steps)))
+    if steps.dtype == DAYS:
+        return of_days and count > 366 and not of_hours
+    return count % 12 == 0 and count % 52 != 0 and not (of_days or of_hours)
+
+
+def _are_years_of_days(count: int) -> bool:
+    years, leap_days = divmod(count, 365)
+    return years > 0 and leap_days <= (years + 3) // 4
 
 
 def weekly_pattern(place: str, values: np.ndarray, reading: SeriesReading, own: Unit | None) -> Series:

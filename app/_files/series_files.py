@@ -115,7 +115,8 @@ def _from_row(table: NumberTable, reading: SeriesReading) -> Series:
         _log.warning("%s: its titles are not the names of months, so its values are taken in order.", table.name)
     # The row may also have a title of its own, such as `demand (cfs)`, or its unit in a cell.
     words = [replace(columns[0], title=text) for column in table.wordy for text in (column.title, column.cells[0])]
-    units = [unit for column in (*columns, *words) if (unit := _unit(replace(column, prose=()), reading))]
+    titled = [column for column in columns if not re.fullmatch(r"[mM]\d+", column.title)]  # m2 is February here
+    units = [unit for column in (*titled, *words) if (unit := _unit(replace(column, prose=()), reading))]
     if not all(unit.equals(units[0]) for unit in units):
         raise InputError(f"{table.name}: its titles give different units")
     own = units[0] if units else _unit(columns[0], reading)

@@ -1,5 +1,6 @@
 """What the title of a column says: a name, and perhaps a unit."""
 
+import logging
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
@@ -8,6 +9,7 @@ from typing import Literal, NamedTuple
 
 from forebay._files.units import RATE_OF, Unit, is_currency, no_such_unit, parse_unit
 
+_log = logging.getLogger("forebay")
 _IN_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]+)[)\]}]")
 _MARKS = " _,.:;-"
 _WORD = re.compile(rf"[^{_MARKS}]+")
@@ -19,6 +21,7 @@ _REMARK = re.compile(
 )
 # These also end the names of places and variables, as in `three_mile` and `q_in`.
 _ALSO_A_WORD = re.compile(r"(in|mi|m|l) ?(s|d|h|hr|mo|mon)?|d|ha|ac|acres?|miles?|foot|gal|cf|mg|kl|cmd")
+_PROPER_NAME = re.compile(r"[A-Z][a-z]{2,}( [A-Za-z]+)*")
 _NEVER_AN_ENDING = re.compile(r"l|dam ?3")
 _RUN_TOGETHER = re.compile(r"(.+?)(cfs|mgd|cumecs?|m3/?s|(?-i:TAF|MCM))", re.IGNORECASE)
 _OF_WATER_AND_ROCK = ("length", "area", "volume", "flow", "speed", "permeability", "price")
@@ -66,6 +69,9 @@ def unit_in_title(place: str, title: str, dimensions: Sequence[str], declared: b
     for dimension in dimensions:
         if unit := parse_unit(found.unit, dimension):
             return unit
+    if found.form == "brackets" and _PROPER_NAME.fullmatch(found.unit) and not parse_unit(found.unit):
+        _log.warning("%s, column %s: %r is taken as a name, not a unit.", place, title, found.unit)
+        return None
     if found.form == "perhaps" or (declared and not (found.form == "brackets" and parse_unit(found.unit))):
         return None
     raise no_such_unit(f"{place}, column {title}: ", found.unit, dimensions[0])

@@ -71,7 +71,7 @@ _VOLUMES = {spelling.format(name): size**3 for name, size in _LENGTHS.items() fo
 _VOLUMES |= _spelt(
     {
         "l litre litres liter liters": 1e-3,
-        "kl sm3": 1.0,
+        "kl kilolitres kiloliters sm3": 1.0,
         "ml megalitre megalitres megaliter megaliters dam3 tcm": 1e3,
         "gl gigalitre gigalitres gigaliter gigaliters hm3 mm3 mcm": 1e6,
         "bcm bm3": 1e9,
@@ -89,13 +89,13 @@ _VOLUMES |= _spelt(
 )
 _TIMES = _spelt(
     {
-        "s sec second seconds": 1.0,
+        "s sec second seconds seg": 1.0,
         "min minute minutes": 60.0,
         "h hr hour hours": 3600.0,
-        "d day days": DAY,
+        "d day days dia día j jour tag": DAY,
         "wk week weeks": 7 * DAY,
-        "mo mon mth month months": MEAN_MONTH,
-        "a y yr annum year years": YEAR,
+        "mo mon mth month months mes mois monat": MEAN_MONTH,
+        "a y yr annum year years an ano año jahr": YEAR,
     }
 )
 _AMOUNTS = {

@@ -4,13 +4,14 @@ import bz2
 import gzip
 import lzma
 import zipfile
+from contextlib import suppress
 
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from records import ACRE_FOOT, CFS, flows_in
+from records import ACRE_FOOT, CFS, damaged, flows_in
 from support import write_flows
 
 import forebay
@@ -121,6 +122,7 @@ def test_a_download_opens_as_it_comes(saved, layout):
         ),
         ("ABC", CDEC + cdec("ABC", "STORAGE", "AF", 1, 2), "STORAGE.*no flow"),
         ("ABC", CDEC + cdec("ABC", "INFLOW", "CFS", "---", 2), "line 2, column 7: '---' is not a number"),
+        ("dam", CDEC + cdec("ABC", "INFLOW", "CFS", "---", "---"), "the column VALUE holds no number"),
         ("00777002", DOWNLOADS["CAMELS"][2], "has no column 00777002"),
         ("a", "date,a,unit | 2010-06-01,1,cfs | 2010-06-02,1,m3/s", "line 3: the unit changes from cfs to m3/s"),
         ("a", "date,a | Units,furlongs | 2010-06-01,1", "'furlongs' is no unit of flow"),
@@ -134,6 +136,16 @@ def test_a_download_opens_as_it_comes(saved, layout):
 def test_a_record_that_could_be_misread_is_refused(saved, site, text, message):
     with pytest.raises(InputError, match=rf"flows\.csv.*{message}"):
         flows_in(saved(text), [site])
+
+
+@settings(max_examples=300)
+@given(data=st.data(), layout=st.sampled_from(list(DOWNLOADS)), start=st.sampled_from(["2001-01", "2001-01-01"]))
+def test_a_damaged_download_is_read_or_refused_but_never_crashes(tmp_path_factory, data, layout, start):
+    site, _, text = DOWNLOADS[layout]
+    path = tmp_path_factory.getbasetemp() / "damaged.csv"
+    path.write_text(data.draw(damaged(text.replace(" | ", "\n"))))
+    with suppress(InputError):
+        assert np.isfinite(flows_in(path, [site], start, fill_gaps=1).values).all()
 
 
 def test_a_column_is_picked_by_its_title(saved):

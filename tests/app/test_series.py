@@ -2,12 +2,13 @@
 
 import calendar
 import shutil
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
-from records import CFS, series_in
+from records import CFS, damaged, series_in
 from support import ROOT, exported, write_flows
 
 import forebay
@@ -69,6 +70,14 @@ def test_a_years_pattern_falls_in_the_months_that_it_names(saved, layout, start,
     assert series_in(saved(*LAYOUTS[layout]), start, count) == pytest.approx(months)
 
 
+@settings(max_examples=200)
+@given(data=st.data(), layout=st.sampled_from(list(LAYOUTS)), start=st.sampled_from(["2003-01", "2003-01-01"]))
+def test_a_damaged_series_is_read_or_refused_but_never_crashes(saved, data, layout, start):
+    path = saved(data.draw(damaged(saved(*LAYOUTS[layout]).read_text())))
+    with suppress(InputError):
+        assert np.isfinite(series_in(path, start, 12, fill_gaps=1)).all()
+
+
 def test_weeks_days_and_years_are_averaged_or_held_over_a_month(saved):
     weeks = series_in(saved(*([week] for week in range(52))), "2001-01", 24)
     assert weeks[[0, 12, 23]] == pytest.approx([(7 * 6 + 3 * 4) / 31] * 2 + [(2 * 47 + 7 * 147 + 8 * 51) / 31])
@@ -97,7 +106,7 @@ def test_a_series_is_converted_from_the_unit_that_its_file_gives(saved, rows, un
 @pytest.mark.parametrize(
     ("rows", "message"),
     [
-        ([[1]] * 30, "has 30 values; give them dates"),
+        *(([[1]] * count, f"has {count} values; give them dates") for count in (30, 104, 156, 366, 731, 8760)),
         (["date,d", "2001-02,1", "2001-03,1"], "runs from 2001-02 to 2001-03, but the flows run from 2001-01"),
         (["date,d", "2001-01,1", "2001-03,1", "2001-04,1"], "line 3: 2001-03 follows 2001-01"),
         ([NAMES[:11], [1] * 11], "has 11 values"),
@@ -112,6 +121,11 @@ def test_a_series_is_converted_from_the_unit_that_its_file_gives(saved, rows, un
 def test_a_series_that_cannot_be_placed_is_refused(saved, rows, message):
     with pytest.raises(InputError, match=message):
         series_in(saved(*rows), "2001-01", 3)
+
+
+def test_more_years_than_the_flows_have_are_cut_with_a_warning(saved, caplog):
+    assert series_in(saved(*([month] for month in range(36))), "2001-01", 24).tolist() == list(range(24))
+    assert "of its 36 values, the first 24" in caplog.text
 
 
 def test_a_case_picks_a_series_from_a_table_and_its_run_keeps_the_dates(river_file):

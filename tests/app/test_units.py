@@ -59,7 +59,10 @@ def test_a_titles_unit_is_found_wherever_it_stands(unit, name, form):
     [
         *((title, CFS) for title in ("cfs", "Qcfs", "Flow..cfs.", "flow-cfs", "cfs_mean", "Flow (cfs) (observed)")),
         ("Q/m3d-1", 1 / DAY),
-        *((title, None) for title in ("q_in", "three_mile", "inflow_dam3", "ft_peck", "Flow (observed)", "in/out")),
+        *(
+            (title, None)
+            for title in ("q_in", "three_mile", "inflow_dam3", "ft_peck", "Flow (observed)", "in/out", "Q (Blue Nile)")
+        ),
     ],
 )
 def test_a_word_is_not_taken_for_a_unit_nor_a_unit_for_a_word(title, size):
