@@ -9,6 +9,7 @@ import io
 import json
 import os
 import secrets
+import zlib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -62,14 +63,16 @@ def _read(path: Path, groups: Collection[str] | None) -> Tree:
         raise RunFileError(f"{path}: not a run file, or cut off or damaged ({error})") from None
 
 
-def _contents(tree: Mapping[str, Any], place: str) -> dict[str, list[int] | str]:
-    """The shape of each value under a group, or "text", by its place."""
-    contents: dict[str, list[int] | str] = {}
+def _contents(tree: Mapping[str, Any], place: str) -> dict[str, list[int] | int]:
+    """The shape of each value under a group, by its place. Text has no checksum in HDF5, so it gets one here."""
+    contents: dict[str, list[int] | int] = {}
     for name, value in tree.items():
         if isinstance(value, Mapping):
             contents |= _contents(value, f"{place}/{name}")
+        elif isinstance(value, str):
+            contents[f"{place}/{name}"] = zlib.crc32(value.encode(errors="replace"))
         else:
-            contents[f"{place}/{name}"] = "text" if isinstance(value, str) else list(np.shape(value))
+            contents[f"{place}/{name}"] = list(np.shape(value))
     return contents
 
 

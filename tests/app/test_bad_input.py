@@ -86,6 +86,12 @@ def test_a_run_file_that_has_lost_or_changed_an_array_is_refused(lake_run, data)
         forebay.resume(path, {"method.evaluations": 130})
 
 
+def test_a_run_file_with_a_flipped_bit_in_a_name_is_refused(lake_run, tmp_path):
+    (path := tmp_path / "run.h5").write_bytes(lake_run.read_bytes().replace(b'"benefit": "max"', b'"benefit": "may"'))
+    with pytest.raises(forebay.InputError, match=r"damaged.*results/front/names"):
+        forebay.status(path)
+
+
 @pytest.mark.parametrize("value", [None, "{", 3.5])
 @pytest.mark.parametrize(("group", "name"), [("/", "case"), ("/", "state"), ("results/front", "names")])
 def test_a_released_run_file_with_a_damaged_attribute_is_refused(tmp_path, group, name, value):
