@@ -12,7 +12,9 @@ from forebay.solvers._flows import DAYS_IN_MONTH, Flows, day_of_month, days_with
 LEAST_RECORD_YEARS = 5
 _WINDOW_DAYS = 7  # a month's daily pattern may come from up to this far either side of the same month
 _LEAST_EIGENVALUE = 1e-8
-_MOST_BIAS = 0.04  # of the mean, for flows that are taken as lognormal
+# Of the mean, for flows that are made by logarithms.
+_MOST_BIAS = 0.03
+_MOST_BIAS_IN_A_MONTH = 0.5
 _REFERENCE_YEARS = 20_000
 
 
@@ -120,10 +122,8 @@ def _kirsch(history: np.ndarray, members: int, years: int, random: np.random.Gen
 
     A site's flows are standardised by their logarithms or, if it runs dry or is far from lognormal, by their ranks.
     """
-    by_ranks = ~_near_lognormal(history)
-    logs = np.log(np.where(by_ranks, 1.0, history))
-    mean, deviation = logs.mean(axis=0), logs.std(axis=0)
-    standardised = np.divide(logs - mean, deviation, out=np.zeros_like(logs), where=deviation > 1e-12)
+    by_ranks = ~_suit_logarithms(history)
+    mean, deviation, standardised = _standardised_logs(np.where(by_ranks, 1.0, history))
     for site in np.flatnonzero(by_ranks):
         standardised[..., site] = _normal_scores(history[..., site])
     scores = _correlated_draws(standardised, members, years, random)
@@ -140,14 +140,25 @@ def _kirsch(history: np.ndarray, members: int, years: int, random: np.random.Gen
     return flows
 
 
-def _near_lognormal(history: np.ndarray) -> np.ndarray:
-    """For each site, whether it always flows, and lognormal months with its logarithms' moments would have its mean."""
+def _standardised_logs(history: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The mean and deviation of each month's logarithms, and those logarithms in deviations from the mean."""
+    logs = np.log(history)
+    mean, deviation = logs.mean(axis=0), logs.std(axis=0)
+    return mean, deviation, np.divide(logs - mean, deviation, out=np.zeros_like(logs), where=deviation > 1e-12)
+
+
+def _suit_logarithms(history: np.ndarray) -> np.ndarray:
+    """For each site, whether it always flows, and a long trial by logarithms keeps its means."""
     flowing = history.min(axis=(0, 1)) > 0
     flows = np.where(flowing, history, 1.0)
-    logs = np.log(flows)
+    mean, deviation, standardised = _standardised_logs(flows)
+    scores = _correlated_draws(standardised, 1, _REFERENCE_YEARS, np.random.default_rng(0))[0]
     with np.errstate(over="ignore"):
-        implied = np.exp(logs.mean(axis=0) + logs.var(axis=0) / 2).mean(axis=0)
-    return flowing & (np.abs(implied / flows.mean(axis=(0, 1)) - 1) < _MOST_BIAS)
+        made = np.exp(mean + deviation * scores).mean(axis=0)
+    means = flows.mean(axis=0)
+    in_the_year = np.abs(made.sum(axis=0) / means.sum(axis=0) - 1) < _MOST_BIAS
+    in_each_month = (np.abs(made / means - 1) < _MOST_BIAS_IN_A_MONTH).all(axis=0)
+    return flowing & in_the_year & in_each_month
 
 
 def _normal_scores(history: np.ndarray) -> np.ndarray:

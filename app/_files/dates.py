@@ -140,10 +140,11 @@ def _in_order(spellings: list[_Spelling], swapped: bool) -> Dates:
         dates = dates.astype("datetime64[M]")
     steps = np.diff(dates).astype(int)
     steps -= (steps == 2) & is_leap_day(dates[:-1] + 1)
-    rule = "there must be one row for each day or month"
+    rule = "the dates must be consecutive days or months"
     if (steps == 0).any():
-        raise _NotDatesError(1, rows[np.argmax(steps == 0) + 1], f"repeats the date before; {rule}")
+        advice = ", so average hourly values to days" if 2 * np.count_nonzero(steps == 0) > len(steps) else ""
+        raise _NotDatesError(1, rows[np.argmax(steps == 0) + 1], f"repeats the date before; {rule}{advice}")
     if len(steps) and 2 * np.count_nonzero(steps == 1) < len(steps):
         at = np.argmax(steps > 1)
-        raise _NotDatesError(2, rows[at + 1], f"follows {dates[at]}; {rule}")
+        raise _NotDatesError(2, rows[at + 1], f"follows {dates[at]}; {rule}, not weeks or years")
     return Dates(dates, rows)

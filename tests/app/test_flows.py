@@ -113,7 +113,7 @@ def dry_river(seed, years, level):
     seed=st.integers(0, 9999),
     years=st.integers(5, 60),
     level=st.floats(-1.5, 1.2),
-    floor=st.sampled_from([0, 1e-9, -0.2]),
+    floor=st.sampled_from([0, 1e-9, 0.05, -0.2]),
 )
 def test_a_dry_river_keeps_its_mean_and_its_share_of_dry_months(seed, years, level, floor):
     record = dry_river(seed, years, level)

@@ -126,7 +126,7 @@ def test_a_download_opens_as_it_comes(saved, layout):
         ("00777002", DOWNLOADS["CAMELS"][2], "has no column 00777002"),
         ("a", "date,a,unit | 2010-06-01,1,cfs | 2010-06-02,1,m3/s", "line 3: the unit changes from cfs to m3/s"),
         ("a", "date,a | Units,furlongs | 2010-06-01,1", "'furlongs' is no unit of flow"),
-        ("a", "date,a | 2010-06-01 00:00,1 | 2010-06-01 01:00,1", "line 3: .*one row for each day"),
+        ("a", "date,a | 2010-06-01 00:00,1 | 2010-06-01 01:00,1", "line 3: .*average hourly values to days"),
         ("a", "date,a | 2010-06-01,1 | 2010-06-08,1 | 2010-06-15,1", "line 3: 2010-06-08 follows 2010-06-01"),
         ("a", "year,a | 2001,1 | 2002,1", "its column year does not count days"),
         ("a", "month,a | Oct,1 | Nov,1", "its column month does not count days"),
