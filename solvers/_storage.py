@@ -15,6 +15,7 @@ from forebay.solvers._well_flow import WellState
 
 _NEAR_WELL_SHARE = 0.5  # of the drawdown from a tank's mean pressure, which is lost in a well's own cells
 _SWEEP_BY_MOBILITY = 0.2  # the share of the oil that is lost after breakthrough, when the viscosity ratio grows by e
+_PASSING_WEIGHT = 0.5  # of a miss that is made up later, which changes the NPV only through discounting
 _SPAN = np.geomspace(1, 2000, 24) * BAR
 
 
@@ -79,8 +80,8 @@ class StorageEstimate:
         self._field = field
         self._elasticity = elasticity
         self._pressure = elasticity.initial_pressure.copy()
-        self._oil_released = 0.0  # by expansion; this and the next two are reservoir volumes
-        self._water_released = 0.0
+        self._oil_strain = np.zeros_like(self._pressure)  # the share of each cell's oil that no longer fits in it
+        self._released = 0.0  # by expansion; this and the next two are reservoir volumes
         self._more_injected = 0.0
         self._oil_unswept = 0.0
         self._water_cut = 0.0
@@ -94,21 +95,23 @@ class StorageEstimate:
         for part in np.unique(wells.part[wells.productivity > 0]):
             cells = np.flatnonzero(wells.cell_part == part) if wells.parts > 1 else slice(None)
             self._advance_tank(seconds, cells, saturation[cells], wells, wells.part == part)
-        self._history.append((seconds, self._so_far()))
+        self._history.append((seconds, self._so_far(saturation)))
 
     @property
     def missed(self) -> Volumes:
-        """For each total, the larger of its miss at the end and its mean miss over time, which discounting feels."""
+        """Each total's miss at the end, unless a miss that was made up later weighs more."""
         seconds = [length for length, _ in self._history]
         misses = np.abs([volumes for _, volumes in self._history])
-        return Volumes(*np.maximum(misses[-1], np.average(misses, axis=0, weights=seconds)).tolist())
+        passing = _PASSING_WEIGHT * np.average(misses, axis=0, weights=seconds)
+        return Volumes(*np.maximum(misses[-1], passing).tolist())
 
-    def _so_far(self) -> Volumes:
-        """More water, whether injected or released, floods on and comes out at the present water cut."""
+    def _so_far(self, saturation: np.ndarray) -> Volumes:
+        """The oil that remains has expanded. All else floods on, and comes out at the present water cut."""
         factor = self._field.fluids.volume_factor
-        flooding = self._more_injected + self._water_released
+        oil_released = (self._field.pore_volume * (1 - saturation)) @ self._oil_strain
+        flooding = self._more_injected + self._released - oil_released
         lost = self._water_cut * self._oil_unswept
-        oil = self._oil_released + (1 - self._water_cut) * flooding - lost
+        oil = oil_released + (1 - self._water_cut) * flooding - lost
         water = self._water_cut * flooding + lost
         return Volumes(oil / factor[OIL], water / factor[WATER], self._more_injected / factor[WATER])
 
@@ -119,14 +122,14 @@ class StorageEstimate:
         pores = self._field.pore_volume[cells]
         before = self._pressure[cells]
         level = pores @ before / pores.sum()
-        water_storage = pores * saturation * (elasticity.water.compressibility(level) + abs(elasticity.rock))
-        oil_storage = pores * (1 - saturation) * (elasticity.oil.compressibility(level) + abs(elasticity.rock))
-        storage = water_storage + oil_storage
+        with_water = elasticity.water.compressibility(level) + abs(elasticity.rock)
+        with_oil = elasticity.oil.compressibility(level) + abs(elasticity.rock)
+        storage = pores * (with_oil + saturation * (with_water - with_oil))
         ahead = storage @ (before - wells.cell_pressure[cells])
         offset = _offset(storage.sum() / seconds, ahead / seconds, wells, own)
         after = wells.cell_pressure[cells] + offset
-        self._water_released += water_storage @ (before - after)
-        self._oil_released += oil_storage @ (before - after)
+        self._released += storage @ (before - after)
+        self._oil_strain[cells] += with_oil * (before - after)
         gains = _rates(np.array([offset]), wells, own)[0] - wells.rate[own]
         self._more_injected += seconds * gains[wells.direction[own] > 0].sum()
         driven = _driven_rate(wells, own)

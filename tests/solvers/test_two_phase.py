@@ -59,6 +59,19 @@ def test_a_linear_flood_converges_to_buckley_and_leverett():
     assert errors[2] < errors[1] / 2.5 < errors[0] / 2.5**2 and errors[2] < 0.005
 
 
+@pytest.mark.parametrize("huge_cells", [True, False])
+def test_pores_that_the_flow_passes_by_do_not_lengthen_the_steps(huge_cells):
+    """Beyond the producer lie a few huge cells, or very many ordinary ones."""
+
+    def oil(cells, scale):
+        field = oilfield((1, 1, cells), (1.0, 1.0, cells / 10), [(0, 0), (39, 1)])
+        field = replace(field, pore_volume=field.pore_volume * np.where(np.arange(cells) < 40, 1, scale))
+        schedule = [(1e6, controls(field, (True, total(1e-6), 1e9), (False, FREE, 1e7)))]
+        return flood(field, schedule, Stepping(), PressureSettings())[0].oil.sum()
+
+    assert (oil(42, 1e4) if huge_cells else oil(2000, 1)) == pytest.approx(oil(40, 1), rel=0.01)
+
+
 @pytest.mark.parametrize("backend", BACKENDS)
 def test_gravity_segregates_a_column_to_hydrostatic_pressure(backend):
     field = oilfield((10, 1, 1), (10.0, 1.0, 1.0), [(0, 0), (9, 1)], permeability=1e-12, saturation=0.5)
