@@ -37,6 +37,7 @@ EQLDIMS
 /
 WELLDIMS
  4 3 1 4 /
+UNIFOUT
 GRID
 DX
  90*20 /
@@ -66,6 +67,8 @@ EQUIL
  2000 200 2100 0 /
 SUMMARY
 FOPT
+FWPT
+FWIT
 WBHP
 /
 SCHEDULE
@@ -115,3 +118,8 @@ def write_deck(folder, *changes):
 
 def outputs(case, overrides=None, **options):
     return forebay.simulate(forebay.load_case(case, overrides), **options)["results"][0]["outputs"]
+
+
+def totals(case, overrides=None, **options):
+    found = outputs(case, overrides, **options)
+    return found["oil_m3"], found["water_m3"], found["injected_m3"]

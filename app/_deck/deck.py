@@ -20,6 +20,7 @@ from forebay._deck.wells import Wells
 from forebay._errors import InputError
 from forebay.solvers._oilfield import Fluids, Oilfield
 from forebay.solvers._storage import Elasticity
+from forebay.solvers._units import BAR
 
 
 class Deck:
@@ -44,6 +45,9 @@ class Deck:
         water = read_liquid(self._required("PVTW"), self._units, level)
         oil = read_liquid(self._required("PVCDO", "PVDO"), self._units, level)
         fluids = read_fluids(self._required, self._units, (water, oil), level, "PCOW" in ignored)
+        if "PCOW" in ignored:
+            cause = "its capillary pressure is ignored as asked, which could change the answer"
+            self.findings.warn(self._last["SWOF"].unsupported(cause))
         if "NOGRAV" in self._last:
             fluids = replace(fluids, density=(0.0, 0.0))
         rock_type = self._rock_types(fluids)
@@ -135,7 +139,7 @@ class Deck:
         compressibility = record.number(2, 0.0) / self._units.pressure
         reference = record.number(1, ATMOSPHERE / self._units.pressure) * self._units.pressure
         strain = compressibility * (level - reference)
-        if not abs(strain) <= 1:
+        if not (abs(strain) <= 1 and abs(compressibility) * BAR <= 1):
             self.findings.object(record.error("would change the pores beyond belief; is it in the deck's units?"))
         return compressibility, float(np.exp(np.clip(strain, -1, 1)))
 

@@ -4,6 +4,7 @@ OPM's parser gives Python no line numbers, and ends the whole process at a missi
 """
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from forebay._deck import vocabulary
@@ -23,6 +24,7 @@ _WORD = re.compile(r"[^\s/]+")
 _LINE = re.compile(r"[^\n]*\n?")
 _RECORD = re.compile(r"""((?:[^/'"]+|'[^'\n]*'|"[^"\n]*")*+)/[^\n]*""")
 _BARE_PATH = re.compile(r"""(\s*[^\s'"]*[^\s'"/])\s*/(?!\S)[^\n]*""")
+_FIRST_ITEM = re.compile(r"\A\s*(?:'([^'\n]+)'|(\S*[^\s/]))")
 _NEXT_WORD = re.compile(r"\s*(?:\Z|(?P<word>[A-Za-z][\w+-]*)(?P<alone>[ \t]*$)?)", re.MULTILINE)
 _AFTER_SUMMARY = re.compile(r"^[ \t]*(?:SCHEDULE|INCLUDE)\b", _LINES)
 _NEXT_LINE_OF_TEXT = re.compile(r"[ \t]*(?P<gap>\s*)(?P<text>[^\n]*)")
@@ -64,17 +66,27 @@ class DeckReader:
                 keywords += self._included(scanner.record(name))
             elif name == "PATHS":
                 self._aliases |= {record.word(1): record.word(2) for record in scanner.records(name)}
+            elif name in vocabulary.WITH_A_FILE:
+                keywords.append(self._anchored(scanner.keyword(name, line)))
             elif name not in ("END", "SUMMARY", "SKIP300", "ENDSKIP"):
                 keywords.append(scanner.keyword(name, line))
         return keywords
 
+    def _path(self, name: str) -> Path:
+        name = re.sub(r"\$([\w-]+)", lambda alias: self._aliases.get(alias[1], alias[0]), name)
+        return self._folder / name.replace("\\", "/")
+
+    def _anchored(self, keyword: Keyword) -> Keyword:
+        """With its file's whole path, since another simulator runs the deck in a folder of its own."""
+        body = _FIRST_ITEM.sub(lambda name: f" '{self._path(name[1] or name[2]).absolute()}' ", keyword.body, count=1)
+        return replace(keyword, body=body)
+
     def _included(self, record: Record) -> list[Keyword]:
-        name = re.sub(r"\$([\w-]+)", lambda alias: self._aliases.get(alias[1], alias[0]), record.word(1))
-        path = self._folder / name.replace("\\", "/")
+        path = self._path(record.word(1))
         try:
             found = path.is_file()
         except OSError as error:
-            raise record.error(f"{name!r:.80} cannot be read ({error.strerror})") from None
+            raise record.error(f"{path.name!r:.80} cannot be read ({error.strerror})") from None
         if not found and self._in_summary:
             return []
         if not found:
@@ -152,7 +164,7 @@ class _Scanner:
             return [self.record(keyword)]
         in_list = keyword in vocabulary.UNTIL_EMPTY_RECORD
         records = []
-        while not self._at_keyword(words_are_data=in_list):
+        while not self._at_keyword(words_are_data=in_list or keyword in ("SAVE", "CPR")):
             record = self.record(keyword)
             if in_list and record.empty:
                 break

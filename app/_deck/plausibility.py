@@ -14,7 +14,7 @@ from forebay.solvers._units import BAR, CENTIPOISE, YEAR
 
 HIGHEST_PRESSURE = 2000 * BAR
 _SIZES = ("DX", "DY", "DZ")
-_BEYOND_DOUBT = 1e6  # times the believable, where the arithmetic fails too
+_BEYOND_DOUBT = 1e3  # times the believable
 
 
 class _Quantity(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from forebay._deck import vocabulary
 from forebay._deck.connections import Place
 from forebay._deck.records import Keyword, Record
-from forebay._deck.wells import Well, Wells
+from forebay._deck.wells import WANTED_OPEN, Well, Wells
 from forebay.solvers._oilfield import Controls
 from forebay.solvers._units import DAY
 
@@ -22,7 +22,7 @@ _LONGEST = 1e7 * DAY
 class Period(NamedTuple):
     until: float
     controls: Controls
-    status: tuple[str, ...]  # of each well: OPEN, STOP or SHUT
+    status: tuple[str, ...]  # of each well: OPEN, STOP, SHUT or CUT OFF
     gas_limits: tuple[str, ...]  # of each well, as written
     keywords: list[Keyword]  # all that come just before it, simulated or not
     chosen: tuple[int, ...] = ()  # the wells whose rates an optimiser has set
@@ -126,9 +126,9 @@ class Schedule:
         for name, well in self._wells.by_name.items():
             for place, connection in well.connections.items():
                 number = self._perforations.setdefault((name, place), len(self._perforations))
-                if connection.is_open and well.status != "SHUT":
+                if connection.is_open and well.status in ("OPEN", "STOP"):
                     flowing[number] = connection.well_index
-        limits = [well.rate_limits if well.status == "OPEN" else np.zeros(4) for well in wells]
+        limits = [well.rate_limits if well.status in WANTED_OPEN else np.zeros(4) for well in wells]
         return Controls(
             well_index=np.array([flowing.get(number, 0.0) for number in range(len(self._perforations))]),
             injecting=np.array([well.injecting for well in wells], dtype=bool),

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Sequence
+from difflib import get_close_matches
 
 from forebay._deck import vocabulary
 from forebay._deck.findings import Findings
 from forebay._deck.records import Keyword, Record
-from forebay._errors import InputError, suggest
+from forebay._errors import InputError
 
+_LIKE_A_MISSPELLING = 0.8  # less alike, it is more likely a keyword of its own
 _DECIMAL_COMMA = re.compile(r"(?<![^\s*])[+-]?\d+,\d+(?:[eEdD][+-]?\d+)?(?!\S)")
 _WITH_NUMBERS = {*vocabulary.MOST_ITEMS, "TSTEP", "SWOF", "PVDO"}
 _NEVER_MNEMONICS = vocabulary.OPERATIONS | vocabulary.TIME_KEYWORDS | vocabulary.WELL_KEYWORDS - {"WELSPECS"}
@@ -43,13 +45,15 @@ def heeded(keywords: Sequence[Keyword], ignored: Collection[str], findings: Find
         if name in ignored:
             if name in vocabulary.INDISPENSABLE:
                 findings.object(keyword.unsupported("cannot be left out, as the answer would mean nothing"))
+            else:
+                findings.warn(keyword.unsupported("is ignored as asked, which could change the answer"))
             continue
         if name not in vocabulary.KNOWN:
             raise _unknown(keyword)
         if name in vocabulary.SECTIONS:
             section = name
         if section == "SCHEDULE" and name not in vocabulary.IN_SCHEDULE:
-            findings.object(keyword.unsupported("is in SCHEDULE, and the rock and fluids cannot change with time"))
+            findings.object(_in_schedule(keyword))
             continue
         homes = vocabulary.ARRAY_SECTIONS.get(name, (section,))
         if section not in homes:
@@ -61,9 +65,15 @@ def heeded(keywords: Sequence[Keyword], ignored: Collection[str], findings: Find
     return kept
 
 
+def _in_schedule(keyword: Keyword) -> InputError:
+    operates = keyword.name in vocabulary.OPERATIONS and keyword.records
+    subject = keyword.records[0].word(1, "the rock") if operates else "the rock and fluids"
+    return keyword.unsupported(f"is in SCHEDULE, and {subject} cannot change with time")
+
+
 def _unknown(keyword: Keyword) -> InputError:
-    close = suggest(keyword.name, [known.lower() for known in vocabulary.KNOWN])
-    guess = f" ({close[:12]}{close[12:].upper()})" if close.startswith("did") else ""
+    close = get_close_matches(keyword.name, vocabulary.KNOWN, n=1, cutoff=_LIKE_A_MISSPELLING)
+    guess = f" (did you mean {close[0]}?)" if close else ""
     reason = vocabulary.REASONS.get(keyword.name, f"it could change the answer{guess}")
     place = f"{keyword.file}, line {keyword.line}"
     return InputError(f"{place}: {keyword.name} is not supported: {reason}; {vocabulary.WAY_OUT}")

@@ -56,6 +56,7 @@ BLOCKS = {
 }
 # Without these the wells have no controls, or the numbers no meaning.
 INDISPENSABLE = TIME_KEYWORDS | _words("WCONHIST WCONINJH WCONINJ WCONINJP GCONPROD GCONINJE RESTART FIELD")
+WITH_A_FILE = _words("GDFILE IMPORT RESTART")  # not simulated; the first item is a path
 OTHER_UNITS = _words("LAB PVT-M")
 
 MOST_ITEMS = {
@@ -79,5 +80,7 @@ REASONS = {
     **dict.fromkeys(("GAS", "DISGAS", "VAPOIL", "SGOF", "PVDG", "PVTO"), "only oil and water are simulated"),
     **dict.fromkeys(("COORD", "ZCORN", "RADIAL", "GDFILE"), "the grid must be Cartesian: DX, DY, DZ and TOPS"),
     **dict.fromkeys(("GCONPROD", "GCONINJE"), "each well needs its own limits"),
+    **dict.fromkeys(OTHER_CONTROLS, "wells must be controlled by WCONPROD and WCONINJE"),
+    **dict.fromkeys(("FAULTS", "MULTFLT", "MULTX-", "MULTY-", "MULTZ-"), "it could change the answer"),
     **dict.fromkeys(("SWFN", "SOF2", "SOF3"), "relative permeability must be given as SWOF"),
 }

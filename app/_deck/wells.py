@@ -23,6 +23,8 @@ _PRODUCER_LIMITS = {
 }
 _INJECTOR_LIMITS = {"RATE": (5, WATER_RATE), "RESV": (6, RESERVOIR_RATE)}
 _STATUSES = ("OPEN", "STOP", "SHUT")
+WANTED_OPEN = ("OPEN", "CUT OFF")  # a well that is cut off is shut for want of an open connection
+_NO_LIMIT = 1e12  # decks write rates such as 1e20 for none
 _GREATEST_INJECTION_PRESSURE = 6895 * BAR
 
 
@@ -80,7 +82,10 @@ class Wells:
         """Shuts each well that begins a report step with no open connection. Opening those does not open it again."""
         for well in self.by_name.values():
             if not any(connection.is_open for connection in well.connections.values()):
-                well.status = "SHUT"
+                well.status = "CUT OFF" if well.status in WANTED_OPEN else "SHUT"
+
+    def _rate(self, value: float) -> float:
+        return np.inf if value >= _NO_LIMIT else value * self._units.rate
 
     def _order_of(self, name: str) -> str:
         orders = [record for record in self._orders if fnmatchcase(name, record.word(1))]
@@ -146,7 +151,7 @@ class Wells:
         if record.number(7, None) == 0 and record.word(3, "OPEN").upper() == "OPEN":
             self._findings.object(record.error("item 7, the pressure limit, is 0; write 1* for no limit"))
         pressure = record.number(7, 0.0, least=0) * self._units.pressure or _GREATEST_INJECTION_PRESSURE
-        self._control(record, 3, _INJECTOR_LIMITS, pressure)
+        self._control(record, 3, _INJECTOR_LIMITS, min(pressure, _GREATEST_INJECTION_PRESSURE))
 
     def _control(self, record: Record, status_item: int, limits: dict[str, tuple[int, int]], pressure: float) -> None:
         status = record.choice(status_item, _STATUSES, "OPEN")
@@ -156,7 +161,7 @@ class Wells:
             record.number(limits[mode][0])  # its target must be there
         rates = np.full(4, np.inf)
         for item, column in limits.values():
-            rates[column] = record.number(item, np.inf, least=0) * self._units.rate
+            rates[column] = self._rate(record.number(item, np.inf, least=0))
         zeros = [item for item, column in limits.values() if rates[column] == 0]
         if status == "OPEN" and zeros and (mode == "BHP" or rates[limits[mode][1]] > 0):
             self._findings.warn(record.error(f"item {zeros[0]} is a limit of 0, which stops the well; 1* is no limit"))
@@ -174,6 +179,7 @@ class Wells:
         elif status == "OPEN" and not well.connections:
             name = well.placed_by.word(1)
             self._findings.warn(record.error(f"{name} has no connection to an active cell yet, so it stays shut"))
+            well.status = "CUT OFF"
         else:
             well.status = status
 
@@ -202,4 +208,4 @@ class Wells:
             if well.injecting and np.isinf(well.rate_limits[column]):
                 # OPM Flow drops such a limit, and its manual does not.
                 self._findings.object(record.error(f"the injector has no {limit} limit to change; use WCONINJE"))
-            well.rate_limits[column] = value * self._units.rate
+            well.rate_limits[column] = self._rate(value)

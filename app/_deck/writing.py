@@ -56,7 +56,7 @@ def _is_reset(name: str, keywords: Sequence[Keyword]) -> bool:
 
 def schedule_text(deck: Outline, periods: Sequence[Period]) -> str:
     """All that follows SCHEDULE, in the deck's units: its own keywords, then the rates chosen for its wells."""
-    # An economic limit or an action may shut a well, and WCONPROD or WCONINJE would open it again.
+    # An action may shut a well, and WCONPROD or WCONINJE would open it again.
     may_shut = any(keyword.name not in vocabulary.KNOWN for period in periods for keyword in period.keywords)
     parts: list[str] = []
     steps: list[float] = []

@@ -14,17 +14,21 @@ def _best(selection: Selection) -> tuple[Waterflood, np.ndarray]:
 
 
 def schedule(selection: Selection) -> Figure:
+    """Each controlled well's target rate over time. A well that reaches its pressure limit flows less."""
     model, point = _best(selection)
-    (ends, rates), (figure, axes) = model.control.cycles(point), panels(len(model.control.names), 4, height=2.0)
+    ends, rates = model.control.cycles(point)
+    figure, axes = panels(len(model.control.names), 4, height=2.0)
     for panel, well, own in zip(axes, model.control.names, rates.T, strict=True):
         panel.stairs(own, [0, *ends], fill=True, alpha=0.8)
-        panel.set(title=well, xlabel="Day", ylabel="Rate, m³/day", ylim=(0, 1.05 * rates.max() or 1))
+        panel.set(title=well, xlabel="Day", ylabel="Target, m³/day", ylim=(0, 1.05 * rates.max() or 1))
     return figure
 
 
 def production(selection: Selection) -> Figure:
+    """Cumulative volumes on the first realisation."""
     model, point = _best(selection)
-    outcomes, (figure, axes) = model.productions([point, None], model.given_or_training(None)[:1]), panels(3, 3)
+    outcomes = model.productions([point, None], model.given_or_training(None)[:1])
+    figure, axes = panels(3, 3)
     phases = {"oil": "Oil produced", "water": "Water produced", "injected": "Water injected"}
     for panel, (phase, label) in zip(axes, phases.items(), strict=True):
         for (one,), style in zip(outcomes, ("C0", "C7--"), strict=True):

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
+from math import isclose
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,6 @@ from forebay._case.schema import Case
 from forebay._case.waterflood import WaterfloodModel
 from forebay._deck.deck import Deck
 from forebay._deck.outline import Outline
-from forebay._errors import InputError
 from forebay._files.arrays import ArraySource
 from forebay._models.backend import pressure_settings
 from forebay._models.external import require_program
@@ -27,10 +27,10 @@ from forebay._models.waterflood_decks import (
     restore_keywords,
     store_keywords,
 )
-from forebay._models.waterflood_doubts import Doubts, could_be_compressible
+from forebay._models.waterflood_doubts import Doubts, could_be_compressible, idle_keys
 from forebay._models.waterflood_ensemble import check_ensemble
 from forebay._models.waterflood_simulation import Simulation, net_present_value
-from forebay.hpc._guard import Guard
+from forebay._warnings import recorded_warnings, warn
 from forebay.hpc._runfile import Tree
 from forebay.hpc._world import World
 from forebay.optimizers import Problem
@@ -41,6 +41,7 @@ from forebay.solvers._solver_errors import ConvergenceError, SolverOptionError
 from forebay.solvers._units import BAR, DAY
 
 _log = logging.getLogger("forebay")
+_MOST_CELLS_FOR_A_QUICK_TRIAL = 10_000
 
 
 def _over(statistic: str, values: np.ndarray) -> np.ndarray:
@@ -73,6 +74,7 @@ class Waterflood(Model):
         super().__init__(case, world, stored)
         assert isinstance(case.model, WaterfloodModel)
         self.table = table = case.model
+        warn(idle_keys(table))
         self._doubts = Doubts(refusing=not stored)
         # Run files from before decks were checked for what is neglected go on as they began, with warnings.
         self._strict = not stored or bool(stored["deck"].get("checked"))
@@ -105,13 +107,7 @@ class Waterflood(Model):
 
     @cached_property
     def parts(self) -> Parts:
-        """The search's simulations, once it is known that they can be trusted."""
-        self._try_extremes()
         return self._parts(self._training)
-
-    @cached_property
-    def guard(self) -> Guard:
-        return Guard(self.parts, [*self.problem.objectives, *self.problem.constraints], True, (InputError,))
 
     @property
     def labels(self) -> Tree:
@@ -129,7 +125,7 @@ class Waterflood(Model):
                 notes.append(f"Ignored as asked: {', '.join(table.ignore)}.")
         if "economics" not in table.model_fields_set and not self._stored:
             notes.append("NPV is at the default prices; see [model.economics].")
-        note = " ".join([*notes, *self._doubts.sentences]).strip()
+        note = " ".join(notes).strip()
         return engine | ({"note": note} if note else {})
 
     def inputs(self) -> Tree:
@@ -142,7 +138,6 @@ class Waterflood(Model):
     def describe(self) -> Tree:
         for realisation in (*self._training, *self._unseen):
             (self._decks.outlined if self.table.simulator else self._realised)(realisation)
-        _ = self.parts
         deck = self._decks.realised_if_known(AS_IT_IS) if self.table.simulator else self.deck
         return {
             **(_reservoir_facts(deck) if deck else {}),
@@ -153,6 +148,30 @@ class Waterflood(Model):
             "evaluation_realisations": len(self._unseen),
             **super().describe(),
         }
+
+    def warnings_before_search(self, quickly: bool) -> list[str]:
+        """Refuses a search whose rates could make compressibility matter, after a trial of their extremes."""
+        if self.table.simulator or not could_be_compressible(self.deck, self.control.most_volume):
+            return []
+        if quickly and len(self.deck.field.pore_volume) > _MOST_CELLS_FOR_A_QUICK_TRIAL:
+            return ["Compressibility could matter at some rates; `forebay run` tries that before it searches."]
+        with self._blaming_options(), suppress(ConvergenceError):  # which the search will meet and report
+            self._doubts.add(self._simulation(self._training, True).try_extremes())
+        return []
+
+    def warnings_on_result(self, results: Tree) -> list[str]:
+        """Simulates the result of a run again if its earlier evaluations were not checked."""
+        if self._strict or not np.isfinite(results["front"]["objectives"]).all():
+            return []
+        with recorded_warnings() as warnings:
+            (productions,) = self.productions([results["front"]["variables"][0]], self._training)
+            self.productions([None], self._training[:1])
+        values = np.array([net_present_value(production, self.table.economics) for production in productions])
+        now = float(_over(self.table.over, values))
+        before = float(results["front"]["objectives"][0, 0])
+        if not isclose(now, before, rel_tol=0.005):
+            warnings.append(f"The best NPV is {now:,.0f} and not {before:,.0f} as the deck is now read; run it afresh.")
+        return warnings
 
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
         points = [None] if controls is None else list(self.read_points(controls))
@@ -183,7 +202,7 @@ class Waterflood(Model):
         self, points: Sequence[np.ndarray | None], realisations: list[Realisation]
     ) -> list[list[Production]]:
         """[point][realisation], over the ranks. No point stands for the deck's own schedule."""
-        if not self.table.simulator and realisations == [AS_IT_IS]:
+        if not self.table.simulator:
             self._doubts.add(self.deck.findings)  # before the time is spent
         simulation = self._simulation(realisations, any(point is not None for point in points))
         tasks = [(point, number) for point in points for number in range(len(realisations))]
@@ -232,14 +251,6 @@ class Waterflood(Model):
         deck = self._decks.realised(realisation)
         self._doubts.add(deck.findings)
         return deck
-
-    def _try_extremes(self) -> None:
-        """Objects to a search whose rates could make compressibility matter."""
-        if self.table.simulator or not could_be_compressible(self.deck, self.control.most_volume):
-            return
-        simulation = self._simulation(self._training, True)
-        with self._blaming_options(), suppress(ConvergenceError):  # which the search will meet and report
-            self._doubts.add(simulation.try_extremes())
 
     def _simulation(self, realisations: list[Realisation], controlled: bool) -> Simulation:
         if self.table.simulator:

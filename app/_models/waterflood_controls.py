@@ -8,6 +8,7 @@ from forebay._case.schema import Case
 from forebay._case.waterflood import ControlsTable, WellGroup
 from forebay._deck.outline import Outline
 from forebay._deck.schedule import Period
+from forebay._deck.wells import WANTED_OPEN
 from forebay.policies._rate_schedule import RateGroup, RateSchedule
 from forebay.solvers._oilfield import LIQUID_RATE, WATER_RATE
 from forebay.solvers._units import DAY
@@ -18,7 +19,7 @@ def _group(case: Case, deck: Outline, title: str, table: WellGroup, full: bool) 
     rates: dict[str, list[float]] = {}  # that the deck gives each well of this kind, while it is open
     for period in deck.periods:
         for number, name in enumerate(deck.wells):
-            if period.status[number] == "OPEN" and period.controls.injecting[number] == injecting:
+            if period.status[number] in WANTED_OPEN and period.controls.injecting[number] == injecting:
                 rates.setdefault(name, []).append(period.controls.rate_limits[number, _column(injecting)] * DAY)
     for pattern in table.wells:
         if not any(fnmatchcase(name, pattern) for name in rates):

@@ -1,20 +1,20 @@
-"""What is wrong or doubtful in a waterflood's result: neglected compressibility, and absurd rates or pressures."""
+"""What is wrong or doubtful in a waterflood: neglected compressibility, absurd results and idle keys."""
 
-import logging
 import re
 
 import numpy as np
 
+from forebay._case.table import Table
+from forebay._case.waterflood import WaterfloodModel
 from forebay._deck import vocabulary
 from forebay._deck.deck import Deck
 from forebay._deck.findings import Findings
 from forebay._deck.plausibility import HIGHEST_PRESSURE
 from forebay._errors import InputError
+from forebay._warnings import warn
 from forebay.solvers._oilfield import Production
 from forebay.solvers._storage import Volumes
 from forebay.solvers._units import BAR
-
-_log = logging.getLogger("forebay")
 
 _TOLERATED_MISS = 0.02
 _TRACE = 0.1  # of the liquid; a total that is smaller is not judged by its own size alone
@@ -23,24 +23,39 @@ _TITLES = ("oil", "water produced", "water injected")
 
 
 class Doubts:
-    """The warnings that go with a model's answers. If `refusing`, an objection is an error and not one of them."""
+    """Passes findings on to the user. If `refusing`, an objection is an error, and otherwise a warning."""
 
     def __init__(self, refusing: bool) -> None:
         self._refusing = refusing
-        self._said: dict[str, str] = {}
-
-    @property
-    def sentences(self) -> list[str]:
-        return list(self._said.values())
+        self._said: set[str] = set()
 
     def add(self, findings: Findings) -> None:
         if self._refusing and findings.objections:
             raise InputError(findings.objections[0])
         for message in (*findings.objections, *findings.warnings):
-            kind = re.sub(r"\d[\d,.]*", "", message)  # an ensemble would repeat it with other numbers
+            kind = re.sub(r"(?<![A-Za-z\d])\d[\d,.]*", "", message)  # an ensemble would repeat it with other numbers
             if kind not in self._said:
-                self._said[kind] = f"Warning: {message}."
-                _log.warning(self._said[kind])
+                self._said.add(kind)
+                warn([message if message.endswith("?") else f"{message}."])
+
+
+def idle_keys(table: WaterfloodModel) -> list[str]:
+    """A warning for each key that has been changed from its default to no effect."""
+    controls = table.controls
+    idle: list[tuple[Table, str, str]] = []
+    if table.simulator:
+        idle += [(table, key, "model.simulator chooses the steps") for key in ("step_days", "step_pore_volumes")]
+    if controls.capacity == "full" or not (controls.producers and controls.injectors):
+        idle.append((controls, "controls.over_injection", "it links producers and injectors at non-full capacity"))
+    if table.reservoir and table.reservoir.fluids.table:
+        corey = (f"reservoir.fluids.{key}" for key in ("residual", "exponent", "end_point"))
+        idle += [(table.reservoir.fluids, key, "model.reservoir.fluids.table gives the curves") for key in corey]
+    found = []
+    for owner, key, reason in idle:
+        name = key.rpartition(".")[2]
+        if getattr(owner, name) != type(owner).model_fields[name].default:
+            found.append(f"model.{key} has no effect, since {reason}.")
+    return found
 
 
 def totals(production: Production) -> Volumes:
@@ -61,8 +76,8 @@ def compressibility_fault(deck: Deck, missed: Volumes, found: Volumes, least: fl
         return None
     return (
         f"{deck.place_of(deck.compressible[0])}: compressibility ({', '.join(deck.compressible)}) would change the "
-        f"{_TITLES[worst]} by about {missed[worst]:,.0f} m3 in {found[worst]:,.0f} {under}, and Forebay's simulator "
-        f"neglects it; {vocabulary.WAY_OUT}"
+        f"{_TITLES[worst]} by about {missed[worst]:,.0f} m3 {under}, against a total of {found[worst]:,.0f} m3, "
+        f"and Forebay's simulator neglects it; {vocabulary.WAY_OUT}"
     )
 
 

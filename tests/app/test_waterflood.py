@@ -5,6 +5,7 @@ import pytest
 from decks import outputs, write_deck, write_permeability
 from hypothesis import given
 from hypothesis import strategies as st
+from opm_flow import needs_flow
 from support import BACKENDS, ROOT, cli_json, exported, needs_mpi, needs_petsc, recoveries
 
 import forebay
@@ -82,6 +83,61 @@ def test_rates_that_an_optimiser_leaves_next_to_nothing_still_simulate(shares):
     assert found["injected_m3"] == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
+@given(miss=st.floats(0, 1e-12), most=st.floats(21, 44))
+def test_a_rate_or_time_next_to_its_bound_is_the_bound(miss, most):
+    changes = {"cycles": 2, "switching": "variable", "producers.most_m3_per_day": most}
+    case = forebay.load_case("three-zone", {f"model.controls.{key}": value for key, value in changes.items()})
+    control = open_model(case, World()).control
+    high = control.schedule.upper[0] - miss
+    ends, rates = control.cycles(np.array([miss, high, 1 - miss, high, miss, miss, miss]))
+    assert ends.tolist() == [0, 5844]
+    assert rates.tolist() == [[0, min(most, 40), 44], [min(most, 40), 0, 0]]
+
+
+def test_wells_that_an_optimiser_shuts_export_a_rate_of_zero(tmp_path):
+    changes = {"model.economics.injection_cost": 100, "model.controls.cycles": 2, "method.kind": "trust-region"}
+    forebay.run(forebay.load_case(write_deck(tmp_path), changes), tmp_path / "run.h5")
+    rates = exported(tmp_path / "run.h5", "rates")
+    assert [*rates["I1_m3_per_day"], *rates["I2_m3_per_day"]] == [0, 0, 0, 0]
+    assert "'I1' WATER OPEN RATE 0 1* 300 /" in forebay.export(tmp_path / "run.h5", "schedule")
+
+
+@given(most=st.floats(15, 60), least=st.floats(0, 10), injected=st.floats(23, 80), full=st.booleans())
+def test_the_extreme_rates_of_a_search_are_ones_that_it_may_choose(most, least, injected, full):
+    changes = {
+        "capacity": "full" if full else "non-full",
+        "producers": {"total_m3_per_day": 25, "most_m3_per_day": most, "least_m3_per_day": least},
+        "injectors.total_m3_per_day": injected,
+    }
+    case = forebay.load_case("three-zone", {f"model.controls.{key}": value for key, value in changes.items()})
+    schedule = open_model(case, World()).control.schedule
+    lowest, highest = schedule.extremes()
+    assert np.all(schedule.lower - 1e-12 <= lowest) and np.all(lowest <= highest)
+    assert np.all(highest <= schedule.upper + 1e-12) and np.all(schedule.constraints(highest[None]) <= 0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"reservoir.fluids.viscosity_cp": [0.0005, 0.001]}, "the water's viscosity is 0.0005 cP"),
+        ({"reservoir.fluids.density_kg_m3": [850, 1000]}, "the oil is much heavier than the water"),
+        ({"reservoir.initial_pressure_bar": 2850}, "the initial pressure is 2.85e+03 bar"),
+        ({"reservoir.wells.I1.pressure_bar": 100}, "Nothing flows"),
+        ({"reservoir.fluids.table": [[0.2, 0, 1], [0.8, 1, 0]]}, "model.reservoir.fluids.residual has no effect"),
+        ({"controls.capacity": "full", "controls.over_injection": 2}, "model.controls.over_injection has no effect"),
+    ],
+)
+def test_an_absurd_or_idle_key_gets_a_warning(changes, warning):
+    case = forebay.load_case("three-zone", {f"model.{key}": value for key, value in changes.items()})
+    assert warning in " ".join(forebay.simulate(case)["warnings"])
+
+
+def test_a_described_reservoir_takes_one_field_and_not_the_first_of_several(tmp_path):
+    np.save(tmp_path / "fields.npy", np.full((2, 1, 51, 51), 100.0))
+    with pytest.raises(forebay.InputError, match=r"holds 2 fields where one is needed"):
+        outputs("three-zone", {"model.reservoir.permeability_md": tmp_path / "fields.npy"})
+
+
 def test_npv_before_breakthrough_is_an_annuity(tmp_path):
     deck = write_deck(tmp_path, ("RATE 20", "RATE 0.1"))
     (row,) = forebay.simulate(forebay.load_case(deck, {"model.step_days": 2}))["results"]
@@ -152,7 +208,7 @@ def test_a_fault_in_the_case_is_named(tmp_path, changes, message):
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("flow"), reason="OPM Flow is not installed: see examples/opm-flow")
+@needs_flow
 def test_flow_in_the_simulators_place_agrees_with_it(tmp_path, monkeypatch):
     monkeypatch.setenv("OMPI_MCA_ess_singleton_isolated", "1")  # Flow's Open MPI otherwise wants a network
     case = forebay.load_case(ROOT / "examples/opm-flow/case.toml", {"model.folder": str(tmp_path)})
