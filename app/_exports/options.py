@@ -13,6 +13,8 @@ def refuse_idle_options(what: str, selection: Selection) -> None:
     path = selection.run.path
     if selection.wanted_ids and what not in _BY_MEMBER:
         raise InputError(f"{path}: --id has no bearing on its {what}; it applies to {', '.join(_BY_MEMBER)}")
+    if selection.wanted_ids and _covers_every_field(what, selection):
+        raise InputError(f"{path}: --id has no bearing on its {what}, which shows each field with its own schedule")
     if selection.wanted_ids:
         selection.run.ids(selection.wanted_ids)
     of_one_seed = len(selection.run.tree.get("archives", ())) < 2
@@ -22,6 +24,13 @@ def refuse_idle_options(what: str, selection: Selection) -> None:
         raise InputError(f"{path}: its {what} is of all its seeds together; --seed applies to {', '.join(_BY_SEED)}")
     if selection.scenarios is not None and not simulates(what, selection):
         raise InputError(f"{path}: --scenarios has no bearing on its {what}, which is as it was saved; see `evaluate`")
+
+
+def _covers_every_field(what: str, selection: Selection) -> bool:
+    """Differential evolution on well control has a schedule for each field."""
+    results = selection.run.tree["results"]
+    several = len(results.get("controls", ())) > 1
+    return several and (what == "front" or (what == "sweep" and selection.scenarios is None))
 
 
 def simulates(what: str, selection: Selection) -> bool:

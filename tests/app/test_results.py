@@ -203,3 +203,5 @@ def test_an_export_heeds_or_refuses_each_option(tmp_path):
 
 def test_exported_schedules_keep_their_ids(searched):
     assert set(exported(searched, "controls", ids=[2])["schedule"]) == {2}
+    with pytest.raises(forebay.InputError, match="each field with its own schedule"):
+        forebay.export(searched, "front", ids=[2])

@@ -29,8 +29,8 @@ def save(path, tree):
 @given(tree=trees)
 def test_any_tree_comes_back(tmp_path_factory, tree):
     path = tmp_path_factory.mktemp("tree") / "run.h5"
-    save(path, {"tree": tree})
-    np.testing.assert_equal(read_run_file(path)["tree"], tree)
+    save(path, {"inputs": tree})
+    np.testing.assert_equal(read_run_file(path)["inputs"], tree)
     assert list(path.parent.iterdir()) == [path]
 
 
