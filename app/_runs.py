@@ -1,6 +1,5 @@
 """run, resume and merge."""
 
-import json
 import logging
 import time
 from collections.abc import Sequence
@@ -105,7 +104,7 @@ def merge(
 
 def _seed_runs(paths: list[Path]) -> list[StoredRun]:
     def apart_from_seeds(stored: StoredRun) -> tuple[Tree, Tree]:
-        case = json.loads(stored.tree["case"])
+        case = stored.case.model_dump()  # with the keys that an older run file lacks
         return case["model"], case["method"] | {"seeds": None}
 
     if not paths:

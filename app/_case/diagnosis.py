@@ -68,7 +68,8 @@ def toml_advice(message: str, text: str) -> str:
 
 
 def _is_wrong_form(error: Any) -> bool:
-    return error["type"] in ("float_type", "float_parsing", "tuple_type", "string_type") and len(error["loc"]) > 2
+    wrong_type = error["type"] in ("float_type", "float_parsing", "tuple_type", "string_type", "model_type")
+    return wrong_type and len(error["loc"]) > 2
 
 
 def _parts(annotation: Any) -> Iterator[Any]:
@@ -80,13 +81,16 @@ def _parts(annotation: Any) -> Iterator[Any]:
 def _follow(location: Sequence[str | int], holder: type[BaseModel]) -> tuple[list[str], list[int], type[BaseModel]]:
     """The keys and list entries in an error's location, and the table that holds the last key."""
     names: list[str] = []
-    candidates, user_names_next = [holder], False
+    candidates, user_names_next, form_next = [holder], False, False
     for part in location:
         if isinstance(part, int) or part == "[key]" or not (candidates or user_names_next):
             break
         if user_names_next:
             names.append(part)
             user_names_next = False
+        elif form_next:  # pydantic names the form here, of a value that may be a table or a number
+            candidates = [table for table in candidates if table.__name__ in part]
+            form_next = False
         elif len(candidates) > 1:  # pydantic names the chosen kind here
             candidates = [t for t in candidates if part in get_args(t.model_fields["kind"].annotation)]
         else:
@@ -95,6 +99,7 @@ def _follow(location: Sequence[str | int], holder: type[BaseModel]) -> tuple[lis
             parts = list(_parts(holder.model_fields[part].annotation)) if part in holder.model_fields else []
             candidates = [item for item in parts if isinstance(item, type) and issubclass(item, BaseModel)]
             user_names_next = any(get_origin(item) is dict for item in parts)
+            form_next = bool(candidates) and float in parts
     return names, [part for part in location if isinstance(part, int)], holder
 
 

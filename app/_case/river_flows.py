@@ -28,7 +28,8 @@ class Monsoon(Table):
 
 
 _Monthly = Positive | Annotated[tuple[Positive, ...], Field(min_length=12, max_length=12)]
-_MonthlyFlow = NonNegative | Annotated[tuple[NonNegative, ...], Field(min_length=12, max_length=12)]
+_Flow = Annotated[NonNegative, Field(le=1e15)]
+_MonthlyFlow = _Flow | Annotated[tuple[_Flow, ...], Field(min_length=12, max_length=12)]
 
 
 class Marginal(Table):

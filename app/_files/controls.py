@@ -6,8 +6,8 @@ import numpy as np
 
 from forebay._errors import InputError
 from forebay._files.arrays import ArraySource, read_array
-from forebay._files.tables import NumberTable, plain_name
-from forebay._files.titles import read_title
+from forebay._files.tables import NumberTable
+from forebay._files.titles import plain_name, read_title
 from forebay.optimizers._bounds import snapped
 from forebay.solvers._reservoir import LEAST_OPENING
 

@@ -7,8 +7,9 @@ from math import prod
 import numpy as np
 
 from forebay._errors import InputError
-from forebay._files.arrays import ArraySource, read_array
+from forebay._files.arrays import ArraySource, dataset_unit, read_array
 from forebay._files.tables import NumberTable
+from forebay._files.units import require_unit
 
 _log = logging.getLogger("forebay")
 _USUAL_MILLIDARCY = (1e-6, 1e7)  # from shale to gravel
@@ -31,6 +32,7 @@ def read_boxes(
                 f"{prod(shape[:-1])} rows of {shape[-1]} (fields one under another), or one row of {prod(shape)}"
             )
     else:
+        content = content * _size_of_dataset_unit(source, _DIMENSIONS.get(quantity))
         one_layer = len(shape) == 3 and shape[0] == 1 and content.ndim in (2, 3) and content.shape[-2:] == shape[1:]
         values = content.reshape(-1, *shape) if one_layer else content
         if shape not in (values.shape, values.shape[1:]) or not values.size:
@@ -61,12 +63,21 @@ def read_box(
 
 
 def _converted(table: NumberTable, dimension: str | None) -> np.ndarray:
-    """The values, with each column converted from the unit in its title."""
-    if not table.titles:
-        return table.values
+    """The values, with each column converted from the unit that the table gives it."""
     if dimension is None:
-        return table.values * [0.01 if "%" in title or "percent" in title.lower() else 1.0 for title in table.titles]
-    return table.values * [table.unit_size(column, dimension) or 1.0 for column in range(len(table.titles))]
+        return table.values * ([0.01 if _is_percentage(title) else 1.0 for title in table.titles] or 1.0)
+    return table.values * [table.unit_size(column, dimension) or 1.0 for column in range(len(table.titles) or 1)]
+
+
+def _is_percentage(text: str) -> bool:
+    return "%" in text or "percent" in text.lower()
+
+
+def _size_of_dataset_unit(source: ArraySource, dimension: str | None) -> float:
+    unit = dataset_unit(source)
+    if dimension is None or not unit:
+        return 0.01 if _is_percentage(unit) else 1.0
+    return require_unit(f"{source}: its attribute units: ", unit, dimension).size
 
 
 def read_permeability(source: ArraySource, active: np.ndarray) -> np.ndarray:

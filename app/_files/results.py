@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from forebay._errors import InputError
-from forebay._files.tables import plain_name, read_table
+from forebay._files.tables import read_table
 from forebay._files.text import read_text
+from forebay._files.titles import plain_name
 
 _LARGEST_RESULTS = 256 * 2**20
 

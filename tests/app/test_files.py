@@ -90,6 +90,14 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path_factory, seed, mar
     assert np.array_equal(read_table(path).values, values)
 
 
+def test_a_field_is_converted_from_a_unit_above_it_or_in_its_dataset(tmp_path):
+    np.savetxt(tmp_path / "k.txt", FIELDS[0], header="Permeability in darcy")
+    assert read_permeability(tmp_path / "k.txt", ACTIVE) == pytest.approx(1000 * FIELDS[:1])
+    with h5py.File(tmp_path / "k.h5", "w") as file:
+        file.create_dataset("k", data=FIELDS * 1e-15).attrs["units"] = "m^2"
+    assert read_permeability(tmp_path / "k.h5", ACTIVE) == pytest.approx(1.01325 * FIELDS)
+
+
 def test_named_columns_and_numbered_rows_may_come_in_any_order(tmp_path):
     (tmp_path / "c.csv").write_text("Producer 1,Step,injector_0,producer_0\n0.6,2,0.4,0.5\n0.3,1,0.1,0.2\n")
     assert read_controls(tmp_path / "c.csv", 2, WELLS).tolist() == [[[0.1, 0.2, 0.3], [0.4, 0.5, 0.6]]]

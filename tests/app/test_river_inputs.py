@@ -56,6 +56,8 @@ def test_a_curves_columns_are_found_by_their_titles(tmp_path, text, variables, e
         ({"nodes.dam.plant.tailwater_m": [[90, 0], [95, 2e4]]}, "tailwater_m: .*swapped"),
         ({"flows.columns": {"uper": "x"}}, "flows.columns: uper is no site .*did you mean upper"),
         ({"flows.period": ["2003-01-01", "2002-01-01"]}, "flows.period: must be"),
+        ({"nodes.town.demand_m3s": {"file": "d.csv", "colum": "a"}}, "demand_m3s.colum: .*did you mean column"),
+        ({"nodes.town.demand_m3s": [1, "x"]}, "demand_m3s: must be a valid number"),
         ({"flows.fill_gaps": True}, "flows.fill_gaps: must be a valid integer"),
     ],
 )
