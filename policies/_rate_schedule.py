@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 _SLACK = 1e-12  # so that rates which add up to the total are feasible, whatever the round-off
-_ROUND_OFF = 1e-9  # as a share; an optimiser leaves a variable about this near to the bound that it means
+_ROUND_OFF = 1e-6  # as a share; within its tolerances, an optimiser leaves a variable nearer than this to its bound
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ def test_rates_that_an_optimiser_leaves_next_to_nothing_still_simulate(shares):
     assert found["injected_m3"] == pytest.approx(expected, rel=1e-3, abs=0.01)
 
 
-@given(miss=st.floats(0, 1e-12), most=st.floats(21, 44))
+@given(miss=st.floats(0, 1e-7), most=st.floats(21, 44))
 def test_a_rate_or_time_next_to_its_bound_is_the_bound(miss, most):
     changes = {"cycles": 2, "switching": "variable", "producers.most_m3_per_day": most}
     case = forebay.load_case("three-zone", {f"model.controls.{key}": value for key, value in changes.items()})
