@@ -1,6 +1,8 @@
 """What is wrong or doubtful in a waterflood: neglected compressibility, absurd results and idle keys."""
 
 import re
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from forebay._deck import vocabulary
 from forebay._deck.deck import Deck
 from forebay._deck.findings import Findings
 from forebay._deck.plausibility import HIGHEST_PRESSURE
+from forebay._deck.schedule import Period
 from forebay._errors import InputError
 from forebay._warnings import warn
 from forebay.solvers._oilfield import Production
@@ -19,6 +22,7 @@ from forebay.solvers._units import BAR
 _TOLERATED_MISS = 0.02
 _TRACE = 0.1  # of the liquid; a total that is smaller is not judged by its own size alone
 _TRICKLE = 1e-5  # of the pore volume
+_SLIGHT_STRAIN = 0.002
 _TITLES = ("oil", "water produced", "water injected")
 
 
@@ -81,14 +85,31 @@ def compressibility_fault(deck: Deck, missed: Volumes, found: Volumes, least: fl
     )
 
 
-def could_be_compressible(deck: Deck, most_volume: float) -> bool:
-    """Whether any rates could make compressibility matter, as pressure stays between the wells' limits."""
+def _greatest_strain(deck: Deck) -> float:
+    """The most that rock or fluids could change under any rates, as pressure stays between the wells' limits."""
     limits = [period.controls.pressure_limit[np.array(period.status) == "OPEN"] for period in deck.outline.periods]
     start = deck.field.initial_pressure
     pressures = np.concatenate([[start], deck.elasticity.initial_pressure, *limits])
-    strain = max(deck.elasticity.strain(start, pressure) for pressure in (pressures.min(), pressures.max()))
+    return max(deck.elasticity.strain(start, pressure) for pressure in (pressures.min(), pressures.max()))
+
+
+def could_be_compressible(deck: Deck, most_volume: float) -> bool:
+    """Whether compressibility could matter to a search whose wells move up to this volume."""
     pores = deck.field.pore_volume.sum()
-    return strain * pores > _TOLERATED_MISS * _TRACE * min(most_volume, pores)
+    return _greatest_strain(deck) * pores > _TOLERATED_MISS * _TRACE * min(most_volume, pores)
+
+
+def ceiling_on_miss(deck: Deck, periods: Sequence[Period]) -> float | None:
+    """The share of the pores and throughput that a flood could miss at most, if that spares it the closer estimate.
+
+    Each change of the controls could swing the pressure across its whole range.
+    """
+    strain = _greatest_strain(deck)
+    if not strain < _SLIGHT_STRAIN:
+        return None
+    changes = sum(not one.controls.same_as(before.controls) for before, one in pairwise(periods))
+    ceiling = 2 * strain * (1 + changes)
+    return ceiling if ceiling < _SLIGHT_STRAIN else None
 
 
 def absurdities(production: Production, wells: list[str], chosen: bool) -> list[str]:

@@ -16,7 +16,7 @@ from forebay._deck.writing import deck_text
 from forebay._models.external import evaluation_folder, run_command
 from forebay._models.waterflood_controls import RateControl
 from forebay._models.waterflood_decks import Decks, Realisation
-from forebay._models.waterflood_doubts import absurdities, compressibility_fault, totals
+from forebay._models.waterflood_doubts import absurdities, ceiling_on_miss, compressibility_fault, totals
 from forebay.hpc._guard import EvaluationError
 from forebay.solvers._linear import PressureSettings
 from forebay.solvers._oilfield import Production
@@ -26,6 +26,7 @@ from forebay.solvers._units import DAY
 
 _YEAR = 365.25 * DAY
 _DECK_NAME = "CASE.DATA"
+_NOTHING = Volumes(0.0, 0.0, 0.0)
 _IDLE_SHARE = 0.05  # of what chosen rates could move; totals are not judged more finely, or no well could be idle
 
 
@@ -33,7 +34,7 @@ class Outcome(NamedTuple):
     """A simulation's result, with what is wrong or doubtful in it."""
 
     production: Production
-    missed: Volumes  # by neglecting compressibility
+    missed: Volumes  # by neglecting compressibility; for a nearly rigid field, the most that could be
     findings: Findings
 
 
@@ -105,11 +106,25 @@ class Simulation:
         return self._control.periods(outline, np.asarray(point))
 
     def _run_own(self, deck: Deck, point: np.ndarray | None) -> Outcome:
-        schedule = [(period.until, period.controls) for period in self._periods(deck.outline, point)]
+        periods = self._periods(deck.outline, point)
+        if deck.elasticity.rigid:
+            return self._judged(deck, point, self._flood(deck, periods, None), _NOTHING)
+        ceiling = ceiling_on_miss(deck, periods)
+        if ceiling is not None:
+            production = self._flood(deck, periods, None)
+            most = ceiling * (deck.field.pore_volume.sum() + production.injected.sum())
+            if not compressibility_fault(deck, Volumes(most, most, most), totals(production), 0.0, "at most"):
+                return self._judged(deck, point, production, Volumes(most, most, most))
+        storage = StorageEstimate(deck.field, deck.elasticity)
+        production = self._flood(deck, periods, storage)
+        return self._judged(deck, point, production, storage.missed)
+
+    def _flood(self, deck: Deck, periods: list[Period], storage: StorageEstimate | None) -> Production:
+        schedule = [(period.until, period.controls) for period in periods]
         stepping = Stepping((self._table.step_days or np.inf) * DAY, self._table.step_pore_volumes)
-        storage = None if deck.elasticity.rigid else StorageEstimate(deck.field, deck.elasticity)
-        production, _ = flood(deck.field, schedule, stepping, self._settings, storage)
-        missed = storage.missed if storage else Volumes(0.0, 0.0, 0.0)
+        return flood(deck.field, schedule, stepping, self._settings, storage)[0]
+
+    def _judged(self, deck: Deck, point: np.ndarray | None, production: Production, missed: Volumes) -> Outcome:
         if point is None or self._control is None:
             fault = compressibility_fault(deck, missed, totals(production), 0.0, "under the deck's schedule")
         else:
@@ -126,4 +141,4 @@ class Simulation:
             run_command((*command, _DECK_NAME), folder, self._table.timeout_seconds)
             production = read_summary(folder / _DECK_NAME, outline)
         warnings = absurdities(production, outline.wells, point is not None)
-        return Outcome(production, Volumes(0.0, 0.0, 0.0), Findings([], warnings))
+        return Outcome(production, _NOTHING, Findings([], warnings))

@@ -42,6 +42,11 @@ def test_depletion_is_refused_with_the_volume_that_expansion_gives(tmp_path, cha
     assert (title, volume) == ("oil", pytest.approx(PORE_VOLUME * compressibility * 100, rel=0.03))
 
 
+def test_a_nearly_rigid_field_is_judged_too_if_little_flows(tmp_path):
+    path = write_deck(tmp_path, rock(5e-6), SHUT, ("5* 190", "5* 100"), ("20 1* 300", "20 1* 200"))
+    assert estimate(path) == ("oil", pytest.approx(PORE_VOLUME * 5e-6 * 100, abs=1))
+
+
 def test_injection_above_the_offtake_is_refused_with_the_volume_that_is_stored(tmp_path):
     path = write_deck(tmp_path, rock(1e-3), ("20 1* 300", "2"), ("BHP 5* 190", "LRAT 3* 1"))
     assert estimate(path) == ("water injected", pytest.approx((2 * 2 - 2 * 1) * 1827, rel=0.01))
