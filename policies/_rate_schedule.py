@@ -80,6 +80,15 @@ class RateSchedule:
         ends = np.cumsum(lengths) if self._switches is None else self._switches
         return _within(np.append(ends, 1.0), 0.0, 1.0, 1.0), np.hstack(rates)
 
+    def on_bounds(self, point: np.ndarray) -> np.ndarray:
+        """The point with each value that `decode` takes for its bound put there, unless that breaks a constraint."""
+        met = self.constraints(point[None]) <= 0
+        lowered = np.where(point < self.lower + _ROUND_OFF, self.lower, point)
+        for moved in (np.where(lowered > self.upper - _ROUND_OFF, self.upper, lowered), lowered):
+            if np.all(self.constraints(moved[None])[met] <= 0):
+                return moved
+        return point
+
     def extremes(self) -> list[np.ndarray]:
         """Two points that strain a reservoir most: its lowest rates, and its highest with the most over-injection."""
         lengths = np.full(len(self.names) - self._cycles * sum(self._free), 1 / self._cycles)

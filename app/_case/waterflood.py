@@ -15,6 +15,8 @@ _Index = Annotated[int, Field(ge=0)]
 _Range = tuple[_Index, _Index]
 _Files = Annotated[tuple[File, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
+_Days = Annotated[float, Field(ge=1e-5, le=1e15)]  # from about a second
+
 
 class Zone(Table):
     rows: _Range
@@ -44,8 +46,8 @@ class Described(Table):
     initial_pressure_bar: Positive = 200.0
     fluids: TwoPhases = TwoPhases()
     wells: Annotated[dict[Annotated[str, Field(pattern=r"^\w[\w-]{0,7}$")], DescribedWell], Field(min_length=1)]
-    days: Positive
-    report_days: Positive = 30.0
+    days: _Days
+    report_days: _Days = 30.0
 
     @model_validator(mode="after")
     def _check_places(self) -> Self:
@@ -111,7 +113,7 @@ class WaterfloodModel(Table):
     over: Literal["mean", "worst"] = "mean"
     economics: Economics = Economics()
     controls: ControlsTable = ControlsTable()
-    step_days: Positive | None = None
+    step_days: _Days | None = None
     step_pore_volumes: Annotated[float, Field(ge=1e-5, le=1)] = 0.025
     pressure: LinearSolver = LinearSolver()
     simulator: Command | None = None

@@ -42,9 +42,10 @@ class DeckReader:
         self.files: list[Path] = []
 
     def read(self, path: Path) -> list[Keyword]:
+        text = read_text(path, _LARGEST_FILE)
         self._open.append(path.resolve())
         self.files.append(path)
-        keywords = self.parse(read_text(path, _LARGEST_FILE), str(path))
+        keywords = self.parse(text, str(path))
         self._open.pop()
         return keywords
 

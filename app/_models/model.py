@@ -103,6 +103,10 @@ class Model(ABC):
         """The objectives [point, objective] as a user means them, where the search is given a stand-in."""
         return objectives
 
+    def as_simulated(self, points: np.ndarray) -> np.ndarray:
+        """The points [point, variable] with any rounding that the model makes, so that results show what it saw."""
+        return points
+
     def describe(self) -> Tree:
         problem = self.problem
         return {

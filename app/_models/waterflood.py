@@ -173,6 +173,9 @@ class Waterflood(Model):
             warnings.append(f"The best NPV is {now:,.0f} and not {before:,.0f} as the deck is now read; run it afresh.")
         return warnings
 
+    def as_simulated(self, points: np.ndarray) -> np.ndarray:
+        return np.array([self.control.schedule.on_bounds(point) for point in points])
+
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
         points = [None] if controls is None else list(self.read_points(controls))
         productions = self.productions(points, self.given_or_training(scenarios))

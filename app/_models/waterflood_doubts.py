@@ -20,9 +20,11 @@ from forebay.solvers._storage import Volumes
 from forebay.solvers._units import BAR
 
 _TOLERATED_MISS = 0.02
+DOUBTFUL_MISS = 0.01  # the estimate can be low by a factor of two or three
 _TRACE = 0.1  # of the liquid; a total that is smaller is not judged by its own size alone
 _TRICKLE = 1e-5  # of the pore volume
 _SLIGHT_STRAIN = 0.002
+_NO_FLOW = 1e-7  # of the greatest volume of a step
 _TITLES = ("oil", "water produced", "water injected")
 
 
@@ -66,7 +68,9 @@ def totals(production: Production) -> Volumes:
     return Volumes(float(production.oil.sum()), float(production.water.sum()), float(production.injected.sum()))
 
 
-def compressibility_fault(deck: Deck, missed: Volumes, found: Volumes, least: float, under: str) -> str | None:
+def compressibility_fault(
+    deck: Deck, missed: Volumes, found: Volumes, least: float, under: str, tolerated: float = _TOLERATED_MISS
+) -> str | None:
     """Why the `found` totals cannot be trusted, if they cannot. No total counts as smaller than `least`.
 
     `under` names the controls, for the message.
@@ -76,7 +80,7 @@ def compressibility_fault(deck: Deck, missed: Volumes, found: Volumes, least: fl
     sizes = np.maximum(sizes, max(least, _TRACE * (found.oil + found.water)))
     shares = np.array(missed) / sizes
     worst = int(shares.argmax())
-    if shares[worst] <= _TOLERATED_MISS:
+    if shares[worst] <= tolerated:
         return None
     return (
         f"{deck.place_of(deck.compressible[0])}: compressibility ({', '.join(deck.compressible)}) would change the "
@@ -110,6 +114,29 @@ def ceiling_on_miss(deck: Deck, periods: Sequence[Period]) -> float | None:
     changes = sum(not one.controls.same_as(before.controls) for before, one in pairwise(periods))
     ceiling = 2 * strain * (1 + changes)
     return ceiling if ceiling < _SLIGHT_STRAIN else None
+
+
+def waiting_wells(deck: Deck, production: Production) -> list[str]:
+    """A warning if an open well cannot flow for a time and then does, since simulators differ there."""
+    periods = deck.outline.periods
+    open_to_flow = np.array([np.array(period.status) == "OPEN" for period in periods])
+    open_to_flow &= np.array([period.controls.rate_limits.min(axis=1) > 0 for period in periods])
+    period_of_step = np.searchsorted([period.until for period in periods[:-1]], production.seconds - 1)
+    volumes = production.oil + production.water + production.injected
+    flowing = volumes > _NO_FLOW * volumes.max(initial=0)
+    has_waited = np.logical_or.accumulate(open_to_flow[period_of_step] & ~flowing)
+    if not deck.elasticity.rigid:  # its pressure then takes time to reach a producer's limit
+        first = periods[0].controls
+        has_waited |= (
+            open_to_flow[0] & ~first.injecting & (first.pressure_limit > deck.elasticity.initial_pressure.max())
+        )
+    names = np.array(deck.outline.wells)[(has_waited & flowing).any(axis=0)]
+    if not len(names):
+        return []
+    return [
+        f"For a time, no flow is possible at the pressure limit of {', '.join(names)}. Forebay lets such a well flow "
+        "again when it can, but OPM Flow may shut it for good, and then gives other totals"
+    ]
 
 
 def absurdities(production: Production, wells: list[str], chosen: bool) -> list[str]:

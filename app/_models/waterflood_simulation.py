@@ -16,7 +16,14 @@ from forebay._deck.writing import deck_text
 from forebay._models.external import evaluation_folder, run_command
 from forebay._models.waterflood_controls import RateControl
 from forebay._models.waterflood_decks import Decks, Realisation
-from forebay._models.waterflood_doubts import absurdities, ceiling_on_miss, compressibility_fault, totals
+from forebay._models.waterflood_doubts import (
+    DOUBTFUL_MISS,
+    absurdities,
+    ceiling_on_miss,
+    compressibility_fault,
+    totals,
+    waiting_wells,
+)
 from forebay.hpc._guard import EvaluationError
 from forebay.solvers._linear import PressureSettings
 from forebay.solvers._oilfield import Production
@@ -113,7 +120,7 @@ class Simulation:
         if ceiling is not None:
             production = self._flood(deck, periods, None)
             most = ceiling * (deck.field.pore_volume.sum() + production.injected.sum())
-            if not compressibility_fault(deck, Volumes(most, most, most), totals(production), 0.0, "at most"):
+            if not compressibility_fault(deck, Volumes(most, most, most), totals(production), 0.0, "", DOUBTFUL_MISS):
                 return self._judged(deck, point, production, Volumes(most, most, most))
         storage = StorageEstimate(deck.field, deck.elasticity)
         production = self._flood(deck, periods, storage)
@@ -125,13 +132,18 @@ class Simulation:
         return flood(deck.field, schedule, stepping, self._settings, storage)[0]
 
     def _judged(self, deck: Deck, point: np.ndarray | None, production: Production, missed: Volumes) -> Outcome:
+        warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, point is not None)
         if point is None or self._control is None:
-            fault = compressibility_fault(deck, missed, totals(production), 0.0, "under the deck's schedule")
+            least, under = 0.0, "under the deck's schedule"
+            warnings += waiting_wells(deck, production)
         else:
             least = _IDLE_SHARE * min(self._control.most_volume, deck.field.pore_volume.sum())
-            fault = compressibility_fault(deck, missed, totals(production), least, "at the chosen rates")
-        objections = deck.findings.objections + ([fault] if fault else [])
-        warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, point is not None)
+            under = "at the chosen rates"
+        objections = list(deck.findings.objections)
+        if fault := compressibility_fault(deck, missed, totals(production), least, under):
+            objections.append(fault)
+        elif doubt := compressibility_fault(deck, missed, totals(production), least, under, DOUBTFUL_MISS):
+            warnings.append(doubt)
         return Outcome(production, missed, Findings(objections, warnings))
 
     def _run_outside(self, command: tuple[str, ...], outline: Outline, point: np.ndarray | None) -> Outcome:

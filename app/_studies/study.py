@@ -53,7 +53,7 @@ def front_results(model: Model, front: dict[str, np.ndarray]) -> Tree:
         return {}
     problem = model.problem
     front = front | {"objectives": model.true_objectives(front["variables"], front["objectives"])}
-    front["variables"] = _as_reported(front["variables"], problem)
+    front["variables"] = _as_reported(model.as_simulated(front["variables"]), problem)
     names = {
         "variables": model.variable_names,
         "objectives": dict(problem.objectives),

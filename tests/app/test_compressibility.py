@@ -57,6 +57,24 @@ def test_a_small_imbalance_is_accepted_though_no_pressure_limit_bounds_it(tmp_pa
     assert totals(path)[2] == pytest.approx(2 * 2 * 1827)
 
 
+def test_a_miss_near_the_limit_is_warned_of(tmp_path):
+    path = write_deck(tmp_path, rock(1e-3), ("20 1* 300", "2.03"), ("BHP 5* 190", "LRAT 3* 2"))
+    assert f"water injected by about {2 * 0.03 * 1827:.0f} m3" in " ".join(forebay.simulate(path)["warnings"])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        [rock(1e-6), ("5* 190", "5* 210")],
+        [SHUT, ("DATES", "WELOPEN\n 'I*' OPEN /\n/\nDATES")],
+    ],
+    ids=["above the initial pressure", "before any injection"],
+)
+def test_producers_that_must_wait_to_flow_are_named(tmp_path, changes):
+    (warning,) = forebay.simulate(write_deck(tmp_path, *changes))["warnings"]
+    assert "no flow is possible at the pressure limit of P1, P 2" in warning
+
+
 def test_a_viscosity_that_changes_with_pressure_counts_too(tmp_path):
     changes = ("200 1 0 2 0", "200 1 0 2 2e-3"), ("RATE 20 1* 300", "BHP 2* 151"), ("5* 190", "5* 150")
     with pytest.raises(forebay.InputError, match=REFUSAL):

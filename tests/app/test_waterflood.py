@@ -89,7 +89,9 @@ def test_a_rate_or_time_next_to_its_bound_is_the_bound(miss, most):
     case = forebay.load_case("three-zone", {f"model.controls.{key}": value for key, value in changes.items()})
     control = open_model(case, World()).control
     high = control.schedule.upper[0] - miss
-    ends, rates = control.cycles(np.array([miss, high, 1 - miss, high, miss, miss, miss]))
+    point = np.array([miss, high, 1 - miss, high, miss, miss, miss])
+    ends, rates = control.cycles(point)
+    assert np.isin(control.schedule.on_bounds(point)[[0, 4, 5, 6]], 0).all()
     assert ends.tolist() == [0, 5844]
     assert rates.tolist() == [[0, min(most, 40), 44], [min(most, 40), 0, 0]]
 
@@ -97,6 +99,7 @@ def test_a_rate_or_time_next_to_its_bound_is_the_bound(miss, most):
 def test_wells_that_an_optimiser_shuts_export_a_rate_of_zero(tmp_path):
     changes = {"model.economics.injection_cost": 100, "model.controls.cycles": 2, "method.kind": "trust-region"}
     forebay.run(forebay.load_case(write_deck(tmp_path), changes), tmp_path / "run.h5")
+    assert forebay.status(tmp_path / "run.h5")["best"]["variables"] == [0] * 4
     rates = exported(tmp_path / "run.h5", "rates")
     assert [*rates["I1_m3_per_day"], *rates["I2_m3_per_day"]] == [0, 0, 0, 0]
     assert "'I1' WATER OPEN RATE 0 1* 300 /" in forebay.export(tmp_path / "run.h5", "schedule")
