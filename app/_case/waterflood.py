@@ -14,7 +14,6 @@ _MOST_CELLS = 20_000_000
 _Index = Annotated[int, Field(ge=0)]
 _Range = tuple[_Index, _Index]
 _Files = Annotated[tuple[File, ...], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
-
 _Days = Annotated[float, Field(ge=1e-5, le=1e15)]  # from about a second
 
 

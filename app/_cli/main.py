@@ -201,7 +201,7 @@ def report(
 
 @_app.command()
 def flows(
-    record: Annotated[Path, typer.Argument(metavar="RECORD.csv", help="Dated flows, a column for each site.")],
+    record: Annotated[Path, typer.Argument(metavar="RECORD.csv", help="Dated flows, or a river case for its record.")],
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="CSV or .npy.")],
     members: Annotated[int, typer.Option(help="How many series.")] = 1,
     years: Annotated[int | None, typer.Option(help="Their length; the record's if not given.")] = None,

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -88,16 +89,12 @@ def table_columns(table: NumberTable) -> list[Column]:
     parameters = [column for column in others if _PARAMETER.fullmatch(plain_name(column.title))]
     of_values = _value_columns(table, [stations, members, *parameters])
 
-    groups: dict[tuple[str, ...], list[int]] = {}
-    keys = [column.cells for column in (stations, *parameters) if column]
-    for row in range(len(table.lines)):
-        groups.setdefault(tuple(cells[row] for cells in keys), []).append(row)
     columns = []
-    for key, own_rows in groups.items():
+    for key, own_rows in _rows_by_label(table, [stations, *parameters]).items():
         rows, dates = _arrange(table, np.array(own_rows), members)
         for number in of_values:
             written = table.numeric[number]
-            title = _title(table, key, written.title, units if len(of_values) == 1 else None, own_rows)
+            title = _title(table, key, written.title, units, own_rows)
             values = np.where(rows == ABSENT, np.nan, table.values[rows, number])
             station = key[0] if stations else ""
             columns.append(Column(table.name, title, values, dates, station, table.prose, rows, table.lines, written))
@@ -176,6 +173,15 @@ def _titled(columns: list[TextColumn], pattern: re.Pattern[str]) -> TextColumn |
     return next((column for column in columns if pattern.fullmatch(plain_name(column.title))), None)
 
 
+def _rows_by_label(table: NumberTable, labels: list[TextColumn | None]) -> dict[tuple[str, ...], list[int]]:
+    """An empty label repeats the one above it, as under a spreadsheet's merged cell."""
+    filled = [list(accumulate(column.cells, lambda above, cell: cell or above)) for column in labels if column]
+    groups: dict[tuple[str, ...], list[int]] = {}
+    for row in range(len(table.lines)):
+        groups.setdefault(tuple(cells[row] for cells in filled), []).append(row)
+    return groups
+
+
 def _value_columns(table: NumberTable, labels: list[TextColumn | None]) -> list[int]:
     numbers = [number for number, column in enumerate(table.numeric) if column not in labels]
     titles = {number: plain_name(table.numeric[number].title) for number in numbers}
@@ -198,7 +204,8 @@ def _title(table: NumberTable, key: tuple[str, ...], title: str, units: TextColu
         assert units is not None
         line = table.lines[next(row for row in rows if units.cells[row] == stated[1])]
         raise InputError(f"{table.name}, line {line}: the unit changes from {stated[0]} to {stated[1]}")
-    return f"{whole} ({stated[0]})" if stated else whole
+    has_own = read_title(title).form != "perhaps"
+    return f"{whole} ({stated[0]})" if stated and not has_own else whole
 
 
 def _arrange(table: NumberTable, rows: np.ndarray, members: TextColumn | None) -> tuple[np.ndarray, np.ndarray | None]:

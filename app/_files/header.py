@@ -42,7 +42,7 @@ def split_table(name: str, sheet: Sheet, names: Collection[str] = ()) -> Parts:
     header = above.pop() if above else []
     if above and _is_units_row(above[-1], header):
         header = _with_units(above.pop(), header)
-    elif comments and (not header or _is_units_row(["date"] * len(cells), header)):
+    elif comments and all(parse_unit(cell) or _NOT_A_UNIT.fullmatch(cell) for cell in _bare(header)):
         titles = split_line(name, comments[-1], sheet.delimiter)
         if _are_titles(titles, cells, names):
             header = _with_units(titles, header)

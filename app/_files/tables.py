@@ -15,7 +15,7 @@ from forebay._files.date_columns import DateColumns, join_spaced_dates, months_t
 from forebay._files.header import split_table
 from forebay._files.markers import USUAL_MARKERS
 from forebay._files.numbers import is_number, number_reader
-from forebay._files.titles import plain_name, unit_in_title, units_in_prose
+from forebay._files.titles import plain_name, refuse_other_units, unit_in_title, units_in_prose
 from forebay._files.units import Unit
 
 _log = logging.getLogger("forebay")
@@ -72,6 +72,8 @@ def stated_unit(
     if len(found) > 1:
         raise InputError(f"{name}: the text above the table speaks of {spellings}; put the unit in the column's title")
     unit = next(iter(found.values()), None)
+    if unit is None and len(dimensions) > 1:  # a rate or its amount, and so no column of a curve
+        refuse_other_units(name, prose, dimensions[0])
     if unit and unit.size != 1:
         _log.warning("%s: read in %s, as the text above the table says.", name, spellings)
     return unit
@@ -116,7 +118,9 @@ def _columns(
     """Those with numbers, and those without. Margins and row numbers are left out."""
     first, first_cells = next(iter(body.items()))
     labelled = bool(header or date_columns)
-    expected = len(header) or (max(map(len, body.values())) if labelled and len(first_cells) < 2 else len(first_cells))
+    expected = len(header or first_cells)
+    if date_columns and expected == 1:  # the first date has no value
+        expected = max(map(len, body.values()))
     for line, row in body.items():
         if (len(row) > expected and is_number(row[-1])) if labelled else len(row) != expected:
             like = "the header" if header else f"line {first}"

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
+from forebay._errors import InputError
 from forebay._files.units import RATE_OF, Unit, is_currency, no_such_unit, parse_unit
 
 _log = logging.getLogger("forebay")
@@ -22,6 +23,8 @@ _REMARK = re.compile(
 # These also end the names of places and variables, as in `three_mile` and `q_in`.
 _ALSO_A_WORD = re.compile(r"(in|mi|m|l) ?(s|d|h|hr|mo|mon)?|d|ha|ac|acres?|miles?|foot|gal|cf|mg|kl|cmd")
 _PROPER_NAME = re.compile(r"[A-Z][a-z]{2,}( [A-Za-z]+)*")
+_MULTIPLE = re.compile(r"(?<![a-z])([x*\xd7] ?10{3,}|10\^\d|thousands?|[mb]illions?)(?![a-z])", re.IGNORECASE)
+_UNITS_ARE = re.compile(r"\bunits?(?: symbol| are| of measure(?:ment)?| of)?\W+(?:in )?(.+)", re.IGNORECASE)
 _NEVER_AN_ENDING = re.compile(r"l|dam ?3")
 _RUN_TOGETHER = re.compile(r"(.+?)(cfs|mgd|cumecs?|m3/?s|(?-i:TAF|MCM))", re.IGNORECASE)
 _OF_WATER_AND_ROCK = ("length", "area", "volume", "flow", "speed", "permeability", "price")
@@ -66,6 +69,8 @@ def unit_in_title(place: str, title: str, dimensions: Sequence[str], declared: b
     Where the case has `declared` the unit, only a known unit in brackets can contradict it.
     """
     found = read_title(title)
+    if _has_loose_multiple(found) and not declared:
+        raise InputError(f"{place}, column {title}: write its multiple as part of a unit, as in (1000 m3)")
     for dimension in dimensions:
         if unit := parse_unit(found.unit, dimension):
             return unit
@@ -77,13 +82,19 @@ def unit_in_title(place: str, title: str, dimensions: Sequence[str], declared: b
     raise no_such_unit(f"{place}, column {title}: ", found.unit, dimensions[0])
 
 
+def _has_loose_multiple(title: Title) -> bool:
+    """As in `storage x1000 (m3)` and `flow (Thousands)`, but not `Thousand Springs`."""
+    unknown = "" if parse_unit(title.unit) else title.unit
+    return bool(_MULTIPLE.search(title.name, 1) or _MULTIPLE.fullmatch(unknown)) and title.name != title.unit
+
+
 def units_in_prose(line: str, dimensions: Sequence[str]) -> Iterator[Unit]:
     """The units that a line above a table gives it, as in `Units: cfs` and `Daily flows (ML/day)`.
 
     An amount could be of anything, such as a capacity, so it stands for a rate only after the word "units".
     """
     line = line[:_LONGEST_TITLE]
-    for match in re.finditer(r"\bunits?(?: symbol| are| of)?\W+(?:in )?(.+)", line, re.IGNORECASE):
+    for match in _UNITS_ARE.finditer(line):
         yield from _leading_unit(match[1], dimensions)
     main = [one for one in dimensions if RATE_OF.get(one) not in dimensions]
     was_converted = re.search(r"convert|original", line, re.IGNORECASE)
@@ -93,6 +104,15 @@ def units_in_prose(line: str, dimensions: Sequence[str]) -> Iterator[Unit]:
     ending = _unit_among_words(line.strip(' ,;"'))
     if ending and ending.form == "ending" and not was_converted and not ending.name[-1:].isdigit():
         yield from _leading_unit(ending.unit, main) if parse_unit(ending.unit) else ()
+
+
+def refuse_other_units(place: str, prose: Sequence[str], dimension: str) -> None:
+    """For a table of one quantity whose heading gave no unit that fits: a line of units must not give another."""
+    for line in prose:
+        match = _UNITS_ARE.match(line.strip(' ,;"'))
+        text = match[1].strip(' ,;".') if match else ""
+        if parse_unit(text) or re.fullmatch(r"\S+/\S+", text):
+            raise no_such_unit(f"{place}, above the table: ", text, dimension)
 
 
 def _leading_unit(text: str, dimensions: Sequence[str]) -> list[Unit]:

@@ -61,7 +61,16 @@ def test_a_titles_unit_is_found_wherever_it_stands(unit, name, form):
         ("Q/m3d-1", 1 / DAY),
         *(
             (title, None)
-            for title in ("q_in", "three_mile", "inflow_dam3", "ft_peck", "Flow (observed)", "in/out", "Q (Blue Nile)")
+            for title in (
+                "q_in",
+                "three_mile",
+                "inflow_dam3",
+                "ft_peck",
+                "Flow (observed)",
+                "in/out",
+                "Q (Blue Nile)",
+                "Thousand Springs",
+            )
         ),
     ],
 )
