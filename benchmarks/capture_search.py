@@ -6,10 +6,11 @@ Another start moves each of the four wells at random by up to 150 m each way, at
 import argparse
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from reporting import shown
+from reporting import add_seed_options, cached, shown
 
 # isort: split
 import numpy as np
@@ -36,15 +37,16 @@ def search(name: str, changes: dict[str, Any]) -> dict[str, Any]:
         "feasible": row["feasible"],
         "wells": "; ".join(f"{x:g}, {y:g}, {rate:.6f}" for x, y, rate in row["controls"]),
         "simulations": report["evaluations"],
-        f"to_{GOAL}": reached[0] if len(reached) else "",
+        f"to_{GOAL}": int(reached[0]) if len(reached) else "",
         "mass_captured": f"{row['outputs']['mass_captured']:.2%}",
     }
 
 
-def from_the_paper() -> Iterator[dict[str, Any]]:
-    for name in SEARCHES:
-        for seed in range(1, 6 if name == "switches" else 2):
-            yield {"seed": seed, **search(name, {"run.seed": seed})}
+def from_the_paper(names: list[str], seeds: list[int], cache: Path | None) -> Iterator[dict[str, Any]]:
+    """Implicit filtering draws no random numbers, so only the surrogate runs on every seed."""
+    for name in names:
+        for seed in seeds if name == "switches" else seeds[:1]:
+            yield {"seed": seed, **cached(cache, f"{name} {seed}", partial(search, name, {"run.seed": seed}))}
 
 
 def from_elsewhere(starts: list[int], names: list[str]) -> Iterator[dict[str, Any]]:
@@ -60,5 +62,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--starts", nargs="+", type=int, help="their numbers; the paper's start if none is given")
     parser.add_argument("--formulations", nargs="+", choices=SEARCHES, default=list(SEARCHES))
+    add_seed_options(parser)
     options = parser.parse_args()
-    shown(from_elsewhere(options.starts, options.formulations) if options.starts else from_the_paper())
+    if options.starts:
+        shown(from_elsewhere(options.starts, options.formulations))
+    else:
+        shown(from_the_paper(options.formulations, options.seeds, options.cache))

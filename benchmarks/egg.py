@@ -18,6 +18,8 @@ import forebay
 
 EGG = DATA.resolve() / "egg"
 FLOW = ["flow", "--threads-per-process=1"]
+# Its fastest linear solver on this deck, and no result files, since Forebay writes none either.
+TIMED_FLOW = [*FLOW, "--linear-solver=cpr_quasiimpes", "--enable-ecl-output=false"]
 CASE = """
 [model]
 kind = "waterflood"
@@ -49,7 +51,9 @@ def speed(folder: Path) -> Iterator[dict[str, Any]]:
     timed("", ours)
     peer, rows = subprocess.check_output(["flow", "--version"], text=True).strip(), []
     for _ in range(3):
-        rows += [timed("Forebay", ours), timed(peer, [*FLOW, f"--output-dir={folder}", deck]), timed("Forebay", ours)]
+        rows.append(timed("Forebay", ours))
+        rows.append(timed(peer, [*TIMED_FLOW, f"--output-dir={folder}", deck]))
+        rows.append(timed("Forebay", ours))
     own, theirs = (median(row["seconds"] for row in rows if row["program"] == name) for name in ("Forebay", peer))
     print(f"Medians: {own:.2f} s and {theirs:.1f} s, which is {theirs / own:.1f} times faster")
     yield from rows

@@ -1,6 +1,7 @@
 """How busy the MOEA keeps its workers, beside Platypus's NSGA-II on an MPIPool with load balancing.
 
 Evaluations SLEEP, for 50 to 150 ms, so that ranks may outnumber cores: this measures coordination, not computing.
+Waiting ranks sleep too, in both programs, so that none takes a core from another.
 Busy is the time asleep over workers times the span from the first evaluation's start to the last one's end.
 """
 

@@ -1,7 +1,8 @@
 """What multi-grid PPO saves on `channel-large`, whose fields are generated. Recovery is on its unseen fields.
 
 Simulation time is that of the well responses, the training episodes and the scoring episodes. Wall time is the whole
-command. `single-converging` stops the single grid by the adaptive schedule's own rule.
+command. `single-converging` stops the single grid by the adaptive schedule's own rule, so it is the one to compare
+with; `single` spends the whole budget.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from reporting import cluster_options, column, keep, launch, panels, shown
+from reporting import SEEDS, cluster_options, column, keep, launch, panels, shown
 
 import forebay
 from forebay.hpc._runfile import read_run_file
@@ -55,8 +56,8 @@ def measure(options: argparse.Namespace, curves: list[dict[str, Any]]) -> Iterat
 
 def main() -> None:
     parser = cluster_options(__doc__)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[1, 2, 3])
-    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=list(VARIANTS))
+    parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS[:3])
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["adaptive", "single-converging"])
     parser.add_argument("--ranks", type=int, default=1)
     options, curves = parser.parse_args(), []
     rows, keys = shown(measure(options, curves)), ("recovery", "episodes", "simulation_seconds", "wall_seconds")

@@ -10,7 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from reporting import DATA, shown
+from reporting import DATA, SEEDS, shown
 
 # isort: split
 import numpy as np
@@ -27,33 +27,42 @@ from planning_oracle import PlainAdRl, planning, random_cascade
 COARSE = {"method.storage_levels": 4, "method.release_levels": 2}
 METHODS = {
     "mam-dp": {},
-    "ad-dp": {},
-    "fp": {},
+    "ad-rl, paper": {"method.preset": "paper"},
     "ad-rl": {},
     "ad-rl, passed-on": {"method.virtual_reward": "passed-on"},
-    "ad-rl, paper": {"method.preset": "paper"},
+    "ad-dp": {},
+    "fp": {},
     "sdp, coarse": COARSE | {"method.inflow_classes": 5},
     "q-learning, coarse": COARSE,
     "moea": {"method.evaluations": 40_000, "model.flows.kumaraswamy.years": 100},
 }
 
 
-def compare(case: forebay.Case, names: list[str], seeds: int) -> Iterator[dict[str, Any]]:
+def compare(case: forebay.Case, names: list[str], seeds: list[int]) -> Iterator[dict[str, Any]]:
+    """A row for each method, on the same unseen years. The first method must be `mam-dp`."""
     model = planning(case)[1]
     flows, cascade = model._given_or_unseen_flows(None), model.planning[0]
     bounds = model.bounds(flows)
 
+    means: dict[str, float] = {}
+
     def row(name: str, policies: list[Any], seconds: float) -> dict[str, Any]:
         found = [model.appraise(policy, flows, bounds)["summary"] for policy in policies]
         benefit, deviation, gap = np.transpose([[s["benefit"], s["annual_deviation"], s["gap"]] for s in found])
-        figures = {"benefit": f"{benefit.mean():.1f} ({benefit.min():.1f} to {benefit.max():.1f})"}
-        return {"method": name, **figures, "deviation": deviation.mean(), "gap": f"{gap.mean():.1%}", "s": seconds}
+        means[name] = benefit.mean()
+        return {
+            "method": name,
+            "benefit": f"{benefit.mean():.1f} ({benefit.min():.1f} to {benefit.max():.1f})",
+            "share_of_mam-dp": f"{means[name] / means['mam-dp']:.1%}",
+            "deviation": deviation.mean(),
+            "gap": f"{gap.mean():.1%}",
+            "s": seconds,
+        }
 
     print(f"Bound: {bounds.mean():.1f}\n")
-    yield row("release all", [TablePolicy(release_all(cascade), cascade.capacity)], 0.0)
     for name in names:
         policies, seconds = [], []
-        for seed in range(1, seeds + 1):
+        for seed in seeds:
             changes, start = {"method.kind": name.split(",")[0], "run.seed": seed} | METHODS[name], time.process_time()
             with tempfile.TemporaryDirectory() as scratch:
                 forebay.run(forebay.load_case(case, changes), output := Path(scratch, "run.h5"))
@@ -61,6 +70,7 @@ def compare(case: forebay.Case, names: list[str], seeds: int) -> Iterator[dict[s
             seconds.append(time.process_time() - start)
             policies.append(model.table_policy(results) if "tables" in results else results["front"]["variables"][0])
         yield row(name, policies, float(np.median(seconds)))
+    yield row("release all", [TablePolicy(release_all(cascade), cascade.capacity)], 0.0)
 
 
 def learner_for(model: Any, **keys: Any) -> QLearner:
@@ -110,12 +120,17 @@ def growth() -> Iterator[dict[str, Any]]:
 
 def delaware() -> Iterator[dict[str, Any]]:
     record = {"model.flows.file": DATA / "delaware" / "daily_inflow_mgd.csv"}
-    return compare(forebay.load_case(ROOT / "examples/delaware/case.toml", record), list(METHODS)[:5], 1)
+    return compare(
+        forebay.load_case(ROOT / "examples/delaware/case.toml", record),
+        ["mam-dp", "ad-dp", "fp", "ad-rl", "ad-rl, passed-on"],
+        [1],
+    )
 
 
 if __name__ == "__main__":
     parts = {
-        "table": lambda: compare(forebay.load_case("aliyar"), list(METHODS), 10),
+        "ad-rl": lambda: compare(forebay.load_case("aliyar"), ["mam-dp", "ad-rl, paper", "ad-rl"], SEEDS),
+        "table": lambda: compare(forebay.load_case("aliyar"), list(METHODS), list(range(1, 11))),
         **{part.__name__: part for part in (speed, growth, delaware)},
     }
     parser = argparse.ArgumentParser(description=__doc__)

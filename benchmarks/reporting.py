@@ -1,18 +1,38 @@
 """What the benchmarks share: where data sets are, how jobs launch, and how results are printed and kept."""
 
 import argparse
+import json
 import os
 import platform
 import shlex
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 DATA = Path(os.environ.get("FOREBAY_DATA", Path(__file__).parents[2] / "shared" / "data"))
+SEEDS = list(range(7001, 7011))  # for reported figures only: never choose a setting on these
+
+
+def add_seed_options(parser: argparse.ArgumentParser) -> None:
+    """Adds `--seeds` and `--cache`, for a benchmark that repeats a search."""
+    parser.add_argument("--seeds", nargs="+", type=int, default=SEEDS)
+    parser.add_argument("--cache", type=Path, help="a folder of finished runs to go on from; empty it if code changes")
+
+
+def cached(folder: Path | None, name: str, measure: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    """The figures of one run: read from the folder if they are there, or else measured and stored in it."""
+    if folder is None:
+        return measure()
+    stored = folder / f"{name}.json"
+    if not stored.exists():
+        figures = measure()
+        folder.mkdir(parents=True, exist_ok=True)
+        stored.write_text(json.dumps(figures))
+    return json.loads(stored.read_text())
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

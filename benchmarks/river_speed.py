@@ -1,50 +1,53 @@
-"""A 20-year red-river evaluation against the tests' plain NumPy loop, and its growth with the ensemble."""
+"""A 20-year red-river evaluation against NumPy over a population of policies, and its growth with the ensemble."""
 
 import multiprocessing
 import resource
 import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 import reporting  # first, to limit BLAS to one thread
 
 # isort: split
 import numpy as np
+import numpy_river
 
 import forebay
 from forebay._models.kinds import open_model
 from forebay.hpc._world import World
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import river_oracle
+from river_oracle import as_arrays
 
-POLICIES = np.random.default_rng(0).uniform(0.2, 1, (9, 176))  # wide radii, so that no basis is skipped as negligible
+# Wide radii, so that no basis is skipped as negligible.
+POLICIES = np.random.default_rng(0).uniform(0.2, 1, (1000, 176))
+ROUNDS = 3
 
 
-def against_the_loop() -> Iterator[list[str]]:
+def against_numpy(population: int, rounds: int = ROUNDS) -> list[object]:
+    """Milliseconds an evaluation for each, in interleaved rounds. Their objectives must agree."""
     model = open_model(forebay.load_case("red-river"), World())
-    flows, ours, theirs, errors = model.record.values[0], [], [], []
-    model.problem.evaluate(POLICIES[:1])
-    for policy in POLICIES:
+    table = as_arrays(model.table.model_dump())
+    flows = dict(zip(model.table.sites, model.record.values[0].T, strict=True))
+    policies = POLICIES[:population]
+    model.problem.evaluate(policies[:1])  # compiles
+    ours, theirs = [], []
+    for _ in range(rounds):
         start = time.perf_counter()
-        results = [model.problem.evaluate(policy[None])[0] for _ in range(20)]
+        results = model.problem.evaluate(policies)
         middle = time.perf_counter()
-        expected = river_oracle.simulate(model.table, policy, flows, model.record.dates, flows.sum(axis=1).max())
+        expected = numpy_river.simulate(table, policies, flows, model.record.dates)
         theirs.append(time.perf_counter() - middle)
-        ours.append((middle - start) / 20)
-        errors.append(np.abs(results[0] / expected - 1).max())
-    outputs = [row["outputs"] for row in forebay.simulate("red-river", controls=POLICIES)["results"]]
-    uses = ("outflow", "consumption", "evaporation", "storage_change", "in_transit_change")
-    imbalance = max(abs(sum(output[f"{use}_m3"] for use in uses) / output["inflow_m3"] - 1) for output in outputs)
-    times = (f"{1e3 * np.median(seconds):.3g}" for seconds in (theirs, ours))
-    yield [*times, f"{np.median(np.divide(theirs, ours)):.0f}", f"{max(errors):.0e}", f"{imbalance:.0e}"]
+        ours.append(middle - start)
+    np.testing.assert_allclose(results, expected, rtol=1e-9)
+    times = [f"{1e3 * np.median(seconds) / population:.3g}" for seconds in (theirs, ours)]
+    return [population, *times, f"{np.median(np.divide(theirs, ours)):.1f}"]
 
 
 def on_members(members: int) -> list[object]:
     problem = open_model(forebay.load_case("red-river", {"model.ensemble.members": members}), World()).problem
     seconds = []
-    for policy in POLICIES:
+    for policy in POLICIES[:9]:
         start = time.perf_counter()
         problem.evaluate(policy[None])
         seconds.append(time.perf_counter() - start)
@@ -57,5 +60,5 @@ if __name__ == "__main__":
         pool.apply(on_members, [2])
         growth = pool.map(on_members, [50, 100, 200, 500], chunksize=1)
     reporting.print_table(["members", "ms an evaluation", "ms a member", "peak MB of the process"], growth)
-    header = ["NumPy loop, ms", "Forebay, ms", "times faster", "relative difference", "water imbalance"]
-    reporting.print_table(header, against_the_loop())
+    header = ["policies at once", "NumPy, ms an evaluation", "Forebay, ms", "times faster"]
+    reporting.print_table(header, map(against_numpy, (1000, 100)))

@@ -1,6 +1,6 @@
 """A stand-in for a simulator: DTLZ2 with three objectives, which sleeps instead of computing and logs when it did.
 
-As a program, it runs one of Platypus's algorithms on an MPIPool.
+As a program, it runs Platypus's NSGA-II on an MPIPool, for the number of evaluations given.
 """
 
 import os
@@ -10,9 +10,9 @@ import sys
 import time
 from collections.abc import Callable
 from functools import cache
-from math import cos, pi, sin
+from math import ceil, cos, pi, sin
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 VARIABLES = 12
 _random = random.Random()
@@ -41,15 +41,32 @@ if delay := float(os.environ.get("MASTER_SLEEP_SECONDS", 0)):
 
     Island.tell = slowed(Island.tell, delay)
 
-if __name__ == "__main__":
+
+def run_platypus(evaluations: int) -> None:
     import platypus
+    from mpi4py import MPI
     from platypus.mpipool import MPIPool
 
-    pool = MPIPool(loadbalance=True)
+    from forebay.hpc._post import wait
+
+    class SleepingComm(MPI.Intracomm):
+        """Waits for a message as Forebay does. MPI's own wait spins, which starves ranks that share a core."""
+
+        def recv(self, source: int, tag: int, status: MPI.Status | None = None) -> Any:
+            wait(lambda: self.iprobe(source, tag))
+            return super().recv(source=source, tag=tag, status=status)
+
+    pool = MPIPool(SleepingComm(MPI.COMM_WORLD), loadbalance=True)
     if not pool.is_master():
         pool.wait()
-        sys.exit()
+        return
     problem = platypus.Problem(VARIABLES, 3, function=evaluate)
     problem.types[:] = platypus.Real(0, 1)
+    # Children come in pairs, and a generation that divides among the workers leaves the fewest idle at its end.
+    population = 2 * pool.size * ceil(100 / (2 * pool.size))
     with platypus.PoolEvaluator(pool) as evaluator:
-        platypus.NSGAII(problem, evaluator=evaluator).run(int(sys.argv[1]))
+        platypus.NSGAII(problem, population, evaluator=evaluator).run(evaluations)
+
+
+if __name__ == "__main__":
+    run_platypus(int(sys.argv[1]))

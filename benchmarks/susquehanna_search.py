@@ -3,7 +3,9 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import reporting  # first, to limit BLAS to one thread
 
@@ -20,7 +22,20 @@ SIGNS = np.array([-1, -1, -1, -1, 1, -1])
 MARKS = (25_000, 50_000, 100_000, 250_000)
 
 
-def measure(run_file: Path) -> Iterator[list[str]]:
+def search(seed: int, marks: list[int]) -> dict[str, Any]:
+    """One seed's front, as costs, at each mark."""
+    changes = {"run.seed": seed, "method.evaluations": marks[-1], "method.snapshot_interval": marks[0]}
+    with tempfile.TemporaryDirectory() as scratch:
+        output = Path(scratch, "run.h5")
+        forebay.run(forebay.load_case(CASE, changes), output)
+        (stored,) = read_run_file(output)["archives"].values()
+    record = Record(stored)
+    archives = record.archives(stored["solutions"].shape[1])
+    latest = np.searchsorted(record.figures["evaluations"], marks, side="right") - 1
+    return {str(mark): archives[number][:, 1:7].tolist() for mark, number in zip(marks, latest, strict=True)}
+
+
+def measure(evaluations: int, seeds: list[int], cache: Path | None) -> Iterator[list[str]]:
     table = np.loadtxt(reporting.DATA / "susquehanna" / "epsnsgaii_fronts_10seeds.csv", delimiter=",", skiprows=1)
     costs = table[:, 1:] * SIGNS
     reference = moocore.filter_dominated(costs)  # the published fronts alone set the scale
@@ -31,23 +46,16 @@ def measure(run_file: Path) -> Iterator[list[str]]:
         return [name, *(f"{np.median(each):.4f} ({min(each):.4f} to {max(each):.4f})" for each in volumes)]
 
     yield row("published, 250,000", [costs[table[:, 0] == seed] for seed in np.unique(table[:, 0])])
-    stored = read_run_file(run_file)["archives"].values()
-    for mark in MARKS:
-        fronts = []
-        for seed in stored:
-            record = Record(seed)
-            latest = np.searchsorted(record.figures["evaluations"], mark, side="right") - 1
-            fronts.append(record.archives(seed["solutions"].shape[1])[latest][:, 1:7])
-        yield row(f"Forebay, {mark:,}", fronts)
+    marks = [mark for mark in MARKS if mark <= evaluations]
+    runs = [reporting.cached(cache, f"{evaluations} {seed}", partial(search, seed, marks)) for seed in seeds]
+    for mark in reversed(marks):
+        yield row(f"Forebay, {mark:,}", [np.array(run[str(mark)]) for run in runs])
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--evaluations", type=int, choices=MARKS, default=100_000)
+    reporting.add_seed_options(parser)
     options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as scratch:
-        changes = {"run.seed": 1, "method.seeds": options.seeds, "method.snapshot_interval": MARKS[0]}
-        report = forebay.run(forebay.load_case(CASE, changes), Path(scratch) / "run.h5")
-        header = ["evaluations", "hypervolume to 1.0: median (range)", "to 1.1"]
-        reporting.print_table(header, measure(Path(scratch) / "run.h5"))
-    print(f"{report['seconds'] / options.seeds:.0f} s a seed")
+    header = ["evaluations", "hypervolume to 1.0: median (worst to best)", "to 1.1"]
+    reporting.print_table(header, measure(options.evaluations, options.seeds, options.cache))

@@ -1,5 +1,7 @@
 """Benchmarks reach into private code, so these keep them working. No time is asserted."""
 
+import json
+import math
 import subprocess
 import sys
 
@@ -23,6 +25,36 @@ def test_every_benchmark_imports():
 
 def test_the_moea_is_timed_as_a_run_drives_it():
     assert float(python("-c", "from moea_speed import *; print(microseconds(forebay_search, 12, 0))")) > 0
+
+
+def test_the_scipy_baselines_flood_as_forebay_does():
+    assert python("-c", "from tracer_speed import *; print(len(list(measure('kriged', rounds=1))))").endswith("4\n")
+
+
+def test_the_numpy_baseline_gives_the_red_rivers_objectives():
+    assert python("-c", "from river_speed import *; print(against_numpy(3, rounds=1)[0])") == "3\n"
+
+
+def test_peers_are_scored_on_their_better_front_and_forebay_on_its_own(tmp_path):
+    for search in ("Forebay", "SMS-EMOA"):
+        (tmp_path / f"ZDT2 {search} 1.json").write_text('{"own": 0.25, "archived": 0.5}')
+    scores = f"[scores('ZDT2', search, [1], Path({str(tmp_path)!r})) for search in ('Forebay', 'SMS-EMOA')]"
+    assert python("-c", f"from moea_quality import *; print({scores})") == "[[0.25], [0.5]]\n"
+
+
+def test_every_search_has_a_hypervolume_below_the_true_fronts():
+    trial = "replace(TRIALS['DTLZ2'], evaluations=600)"
+    volumes = f"[volume for search in SEARCHES for volume in run_once({trial}, search, 1).values()]"
+    found = json.loads(python("-c", f"from moea_quality import *; print({volumes})"))
+    assert len(found) == 8
+    assert 0.05 < min(found) < max(found) < 1.1**3 - math.pi / 6  # the true front is an eighth of a sphere
+
+
+@needs_mpi
+def test_both_searches_give_every_worker_work(tmp_path):
+    python("moea_scaling.py", "--ranks", 6, "--evaluations-per-rank", 17, "--output", tmp_path)
+    with h5py.File(tmp_path / "moea_scaling.h5") as kept:
+        assert list(kept["measured/workers"]) == [5, 5]
 
 
 @needs_mpi
