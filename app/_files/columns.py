@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import accumulate
 
 import numpy as np
 
@@ -175,10 +174,12 @@ def _titled(columns: list[TextColumn], pattern: re.Pattern[str]) -> TextColumn |
 
 def _rows_by_label(table: NumberTable, labels: list[TextColumn | None]) -> dict[tuple[str, ...], list[int]]:
     """An empty label repeats the one above it, as under a spreadsheet's merged cell."""
-    filled = [list(accumulate(column.cells, lambda above, cell: cell or above)) for column in labels if column]
+    columns = [column for column in labels if column]
     groups: dict[tuple[str, ...], list[int]] = {}
+    key = ("",) * len(columns)
     for row in range(len(table.lines)):
-        groups.setdefault(tuple(cells[row] for cells in filled), []).append(row)
+        key = tuple(column.cells[row] or above for column, above in zip(columns, key, strict=True))
+        groups.setdefault(key, []).append(row)
     return groups
 
 

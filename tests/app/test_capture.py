@@ -52,9 +52,9 @@ def test_the_community_problem_gives_the_published_heads_and_costs():
     published = forebay.simulate(case)["results"] + published
     costs, heads = [row["objectives"]["cost"] for row in published], at_rest["outputs"]["observed_heads_m"]
     print("Capture costs", np.round(costs), "and heads", np.round(heads, 4))
-    assert costs == pytest.approx([80_211, 24_032, 23_640, 23_908], rel=0.0025)
+    assert 100 * (np.divide(costs, [80_211, 24_032, 23_640, 23_908]) - 1) == pytest.approx(0.12, abs=0.015)
     assert all(row["feasible"] for row in published) and too_weak["constraints"]["containment_0"] > 0
-    assert heads == pytest.approx([24.7097, 24.4723, 23.6960, 22.2570, 20.9835, 20.0836], abs=0.02)
+    assert heads == pytest.approx([24.7097, 24.4723, 23.6960, 22.2570, 20.9835, 20.0836], abs=0.0085)
 
 
 def test_cost_is_drilling_a_pump_and_lifting(site):

@@ -24,12 +24,12 @@ def plan(tables, folder, kind, **method):
 
 @pytest.mark.parametrize(("count", "seed"), [(1, 0), (1, 1), (2, 0), (2, 1)])
 @pytest.mark.slow
-def test_learning_comes_within_two_percent_of_dynamic_programming(tmp_path, count, seed):
+def test_learning_comes_close_to_dynamic_programming(tmp_path, count, seed):
     case = forebay.load_case(random_cascade(count, seed), LONG_UNSEEN)
     found = {kind: forebay.evaluate(plan(case, tmp_path, kind))["summary"] for kind in ("sdp", "q-learning", "ad-rl")}
     shares = {kind: summary["benefit"] / found["sdp"]["benefit"] for kind, summary in found.items()}
     print(count, shares)
-    assert min(shares.values()) > 0.98 and 0 < found["sdp"]["gap"] < 0.1
+    assert min(shares.values()) > 0.985 and 0 < found["sdp"]["gap"] < 0.1
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "moea"])

@@ -25,13 +25,13 @@ def between(left, right, cells):
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
-@pytest.mark.parametrize(("layers", "within"), [(1, 1e-5), (10, 0.005)])
+@pytest.mark.parametrize(("layers", "within"), [(1, 1e-6), (10, 1.55e-3)])
 def test_a_recharged_strip_follows_dupuit(backend, layers, within):
     strip = aquifer((layers, 1, 101), (30.0, 10.0, 1010.0), between(20, 8, 101), recharge=2e-8)
     heads, x = HeadSolver(strip, PressureSettings(backend)).solve(*NO_WELLS).reshape(layers, -1), np.arange(101) * 10.0
     expected = np.sqrt(20**2 - (20**2 - 8**2) * x / 1000 + 2e-8 / 1e-4 * x * (1000 - x))
     print(f"Dupuit, {layers} layer(s): within {np.abs(heads[-1] - expected).max():.1e} m")
-    assert heads[-1] == pytest.approx(expected, rel=within)
+    assert heads[-1] == pytest.approx(expected, abs=within, rel=0)
 
 
 @pytest.mark.parametrize("drying", [0, 1], ids=["confined", "unconfined"])
@@ -43,7 +43,7 @@ def test_a_well_in_a_circle_follows_thiem(drying):
     fall = 0.008 / (2 * np.pi * 1e-4) * np.log(600 / radius.ravel()[ring])
     expected = np.sqrt(18**2 - 2 * fall) if drying else 18 - fall / 20
     print(f"Thiem, drying {drying}: within {np.abs(heads[ring] - expected).max():.1e} m of {18 - expected.min():.2f}")
-    assert heads[ring] == pytest.approx(expected, abs=0.004)
+    assert heads[ring] == pytest.approx(expected, abs=2.75e-3 if drying else 2.25e-3, rel=0)
 
 
 @given(seed=st.integers(0, 999), overdraft=st.sampled_from([1e-4, 1e-3, 1e-1]))

@@ -56,7 +56,8 @@ def test_a_linear_flood_converges_to_buckley_and_leverett():
         _, saturation = flood(field, schedule, Stepping(pore_volumes=0.25 / cells), PressureSettings())
         errors.append(np.abs(saturation - buckley_leverett((np.arange(cells) + 0.5) / cells, 0.25)).mean())
     print("Buckley-Leverett, mean saturation error at 50, 200 and 800 cells:", np.round(errors, 5))
-    assert errors[2] < errors[1] / 2.5 < errors[0] / 2.5**2 and errors[2] < 0.005
+    assert errors[2] < errors[1] / 2.5 < errors[0] / 2.5**2
+    assert np.less(errors, [0.0275, 0.0105, 0.00375]).all()
 
 
 @pytest.mark.parametrize("huge_cells", [True, False])
