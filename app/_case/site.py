@@ -48,7 +48,9 @@ class Site(Table):
             version("mpich")
         except PackageNotFoundError:
             return "srun", "--kill-on-bad-exit=1"
-        return "srun", "--kill-on-bad-exit=1", "--mpi=pmi2"
+        # The wheel's default network layer, UCX, sometimes announces its address in a longer line than SLURM reads.
+        # The job then hangs in MPI's start-up. The address of its other layer, libfabric, is short.
+        return "srun", "--kill-on-bad-exit=1", "--mpi=pmi2", "--export=ALL,MPIR_CVAR_CH4_NETMOD=ofi"
 
 
 def load_site(profile: str | PathLike[str] | None) -> Site:
