@@ -7,6 +7,7 @@ import numpy as np
 
 from forebay._errors import InputError
 from forebay._files.columns import Column
+from forebay._files.rates import DAYS
 
 _log = logging.getLogger("forebay")
 
@@ -37,5 +38,5 @@ def without_missing(
 
 
 def _steps(column: Column, count: int) -> str:
-    kind = "step" if column.dates is None else "day" if column.dates.dtype == np.dtype("datetime64[D]") else "month"
+    kind = "step" if column.dates is None else "day" if column.dates.dtype == DAYS else "month"
     return f"{count:,} {kind}{'s' * (count != 1)}"
