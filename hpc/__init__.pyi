@@ -28,6 +28,7 @@ from ._mpiexec import run_on_ranks as run_on_ranks
 from ._nodes import INTERFACE as INTERFACE
 from ._nodes import deal_out as deal_out
 from ._nodes import find_nodes as find_nodes
+from ._overflow import GrowingRows as GrowingRows
 from ._parallel_run import ParallelRun as ParallelRun
 from ._post import Post as Post
 from ._post import portable as portable

@@ -5,7 +5,6 @@ A reader therefore always sees a complete save, and needs no lock. Nothing in it
 
 import errno
 import glob
-import io
 import json
 import os
 import secrets
@@ -20,6 +19,7 @@ import numpy as np
 
 from forebay.core import Tree
 from forebay.hpc._lease import Lease, beside
+from forebay.hpc._overflow import ForgivingFile, GrowingRows
 from forebay.hpc._signals import request_stop
 
 FORMAT = "forebay-run"
@@ -105,14 +105,16 @@ def _read_group(group: h5py.Group, names: Collection[str] | None, depth: int) ->
     return tree
 
 
-def _image(tree: Mapping[str, Any]) -> io.BytesIO:
-    """The whole file, built in memory, since HDF5 cannot close a file cleanly once the disk is full."""
+def _write(path: Path, tree: Mapping[str, Any]) -> None:
+    """Writes a new file through to the disk. HDF5 cannot close a file after a failed write, so it is told of none."""
     contents = {group: _contents({group: tree[group]}) for group in _LISTED_GROUPS if group in tree}
-    image = io.BytesIO()
-    with h5py.File(image, "w", track_order=True) as file:
-        _write_group(file, {"format": FORMAT, "format_version": FORMAT_VERSION, **tree})
-        file.attrs["contents"] = json.dumps(contents)
-    return image
+    with path.open("x+b", buffering=0) as on_disk, ForgivingFile(on_disk) as forgiving:
+        with h5py.File(forgiving, "w", track_order=True) as file:
+            _write_group(file, {"format": FORMAT, "format_version": FORMAT_VERSION, **tree})
+            file.attrs["contents"] = json.dumps(contents)
+        if forgiving.failure:
+            raise forgiving.failure
+        os.fsync(on_disk.fileno())
 
 
 def _write_group(group: h5py.Group, tree: Mapping[str, Any]) -> None:
@@ -122,8 +124,20 @@ def _write_group(group: h5py.Group, tree: Mapping[str, Any]) -> None:
         elif isinstance(value, np.ndarray):
             can_have_checksum = value.ndim > 0 and value.size > 0
             group.create_dataset(name, data=value, fletcher32=can_have_checksum)
+        elif isinstance(value, GrowingRows):
+            _write_rows(group, name, value)
         else:
             group.attrs[name] = value
+
+
+def _write_rows(group: h5py.Group, name: str, rows: GrowingRows) -> None:
+    count, width = rows.shape
+    chunks = (min(count, rows.rows_in_a_block), width) if count else None
+    dataset = group.create_dataset(name, rows.shape, float, chunks=chunks, fletcher32=count > 0)
+    start = 0
+    for block in rows.blocks():
+        dataset[start : start + len(block)] = block
+        start += len(block)
 
 
 class RunFileWriter:
@@ -160,13 +174,9 @@ class RunFileWriter:
 
     def save(self, tree: Mapping[str, Any]) -> None:
         """Replaces the run file with this tree. If that fails, the last save stands."""
-        image = _image(tree)
         partial = self._partial(secrets.token_hex(4))
         try:
-            with partial.open("xb") as file:
-                file.write(image.getbuffer())
-                file.flush()
-                os.fsync(file.fileno())
+            _write(partial, tree)
             if not self._lease.held:
                 raise OSError(errno.EBUSY, "another process has taken it over")
             partial.replace(self._target)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from forebay.core import Tree
+from forebay.hpc import GrowingRows
 
 _LEAST_INTERVAL = 100
 _GROWTH = 0.1
@@ -22,16 +23,19 @@ def next_snapshot(evaluations: int, interval: int) -> int:
 class Record:
     """Snapshots of one seed's archive, each with some figures. A solution that stays in the archive is stored once.
 
-    `saved` is what `arrays` gave, or else empty.
+    `saved` is what a run file holds of `arrays`, or else empty.
     """
 
     def __init__(self, saved: Tree, interval: int = 0) -> None:
         self._interval = interval
-        # Every solution that was ever in a snapshot, by its bytes, with its number.
-        self._numbers = {row.tobytes(): number for number, row in enumerate(saved.get("solutions", ()))}
-        self._members: list[int] = list(saved.get("members", ()))  # those numbers, for each snapshot in turn
+        self._solutions = GrowingRows(saved["solutions"]) if "solutions" in saved else None
+        self._members = np.array(saved.get("members", ()), dtype=np.int64)  # rows of those, for each snapshot in turn
         self.figures = {name: column.tolist() for name, column in saved.get("figures", {}).items()}
         self._clock_start = time.monotonic()
+        sizes = self.figures.get("archive_size", [0])
+        last_members = self._members[len(self._members) - sizes[-1] :].tolist()
+        # The number of each solution in the last snapshot, by its bytes.
+        self._latest = {saved["solutions"][number].tobytes(): number for number in last_members}
 
     @property
     def evaluations(self) -> int:
@@ -48,7 +52,15 @@ class Record:
 
     def add(self, evaluations: int, rows: np.ndarray, figures: Mapping[str, float]) -> None:
         """Takes a snapshot of an archive's rows."""
-        self._members += [self._numbers.setdefault(row.tobytes(), len(self._numbers)) for row in rows]
+        solutions = self._solutions_of(rows.shape[1])
+        keys = [row.tobytes() for row in rows]
+        numbers = np.array([self._latest.get(key, -1) for key in keys], dtype=np.int64)
+        is_new = numbers < 0
+        numbers[is_new] = solutions.shape[0] + np.arange(is_new.sum())
+        solutions.extend(rows[is_new])
+        self._latest = dict(zip(keys, numbers.tolist(), strict=True))
+        self._members = np.concatenate([self._members, numbers])
+
         seconds = time.monotonic() - self._clock_start
         all_figures = {"evaluations": evaluations, "seconds": seconds, "archive_size": len(rows), **figures}
         for name, value in all_figures.items():
@@ -59,16 +71,17 @@ class Record:
         sizes = self.figures.get("archive_size")
         if not sizes:
             return []
-        rows = self._solutions(width)[self._members]
+        rows = np.concatenate(list(self._solutions_of(width).blocks()))[self._members]
         return np.split(rows, np.cumsum(sizes)[:-1])
 
     def arrays(self, width: int) -> Tree:
         """The record as a run file holds it."""
         return {
-            "solutions": self._solutions(width),
-            "members": np.array(self._members, dtype=np.int64),
+            "solutions": self._solutions_of(width),
+            "members": self._members,
             "figures": {name: np.array(column) for name, column in self.figures.items()},
         }
 
-    def _solutions(self, width: int) -> np.ndarray:
-        return np.frombuffer(b"".join(self._numbers)).reshape(-1, width)
+    def _solutions_of(self, width: int) -> GrowingRows:
+        self._solutions = self._solutions or GrowingRows(np.empty((0, width)))
+        return self._solutions
