@@ -181,8 +181,14 @@ def main() -> None:
     parser.add_argument("--kills", nargs=3, type=int, default=[130, 130, 40], help="in each lane, in tens")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    if not PYTHONS["Open MPI"].exists():
+        raise SystemExit("Open MPI is not installed: run `make openmpi`")
     with ProcessPoolExecutor(3) as pool:
-        shown(pool.map(lane, [*PYTHONS, "SLURM requeues"], options.kills, [options.seed] * 3))
+        names = [*PYTHONS, "SLURM requeues"]
+        lanes = [pool.submit(lane, name, kills, options.seed) for name, kills in zip(names, options.kills, strict=True)]
+    shown(one.result() for one in lanes if not one.exception())
+    for one in lanes:
+        one.result()  # raises its failure
 
 
 if __name__ == "__main__":
