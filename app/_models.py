@@ -16,6 +16,7 @@ MODELS = {
     "python": "python",
     "command": "command",
     "platypus": "platypus",
+    "pywr": "pywr",
 }
 
 

@@ -17,11 +17,11 @@ import numpy as np
 
 import forebay
 from forebay._run.stored import StoredRun
-from forebay.core import Policy, Solution
+from forebay.core import Solution
 from forebay.hpc import World
 from forebay.models.river._appraisal import appraise, foresight_bounds
-from forebay.models.river._operator import Operator
 from forebay.models.river._table_operator import TableOperator
+from forebay.models.river._wiring import Trace
 from forebay.policies import TablePolicy
 from forebay.policies.planning import MonthlyBalance
 from forebay.policies.planning._choices import release_all
@@ -62,8 +62,8 @@ def compare(case: forebay.Case, names: list[str], seeds: list[int]) -> Iterator[
     bounds = foresight_bounds(model.case, unseen, model.world)
     means: dict[str, float] = {}
 
-    def row(name: str, operator: Operator, policies: list[Policy], seconds: float) -> dict[str, Any]:
-        summaries = [appraise(operator.traces(policy, unseen), unseen.network, bounds).summary for policy in policies]
+    def row(name: str, runs: list[Iterator[Trace]], seconds: float) -> dict[str, Any]:
+        summaries = [appraise(traces, unseen.network, bounds).summary for traces in runs]
         benefits = np.array([summary["benefit"] for summary in summaries])
         means[name] = benefits.mean()
         return {
@@ -84,10 +84,10 @@ def compare(case: forebay.Case, names: list[str], seeds: list[int]) -> Iterator[
             solutions.append(plan(case, name, seed))
             seconds.append(time.process_time() - start)
         operator = model.operator_of(solutions[0])
-        policies = [operator.policy_of(solution, [0]) for solution in solutions]
-        yield row(name, operator, policies, float(np.median(seconds)))
+        yield row(name, [operator.traces_of(solution, 0, unseen) for solution in solutions], float(np.median(seconds)))
     cascade = model.monthly_balance.cascade
-    yield row("release all", TableOperator(model.scenarios), [TablePolicy(release_all(cascade), cascade.capacity)], 0.0)
+    careless = TablePolicy(release_all(cascade), cascade.capacity)
+    yield row("release all", [TableOperator(model.scenarios).traces(careless, unseen)], 0.0)
 
 
 def seconds_to_learn(balance: MonthlyBalance, method: LearningMethod) -> float:

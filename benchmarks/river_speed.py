@@ -50,10 +50,10 @@ def on_members(members: int) -> list[object]:
     """Milliseconds an evaluation and a member, and the peak memory, with an ensemble of this size."""
     problem = open_model(forebay.load_case("red-river", {"model.ensemble.members": members}), World()).problem
     seconds = []
-    for policy in POLICIES[:9]:
+    for batch in np.split(POLICIES[:40], 5):
         start = time.perf_counter()
-        problem.evaluate(policy[None])
-        seconds.append(time.perf_counter() - start)
+        problem.evaluate(batch)
+        seconds.append((time.perf_counter() - start) / len(batch))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return [members, f"{1e3 * np.median(seconds):.0f}", f"{1e3 * np.median(seconds) / members:.2f}", f"{peak:.0f}"]
 
@@ -64,4 +64,4 @@ if __name__ == "__main__":
         growth = pool.map(on_members, [50, 100, 200, 500], chunksize=1)
     reporting.print_table(["members", "ms an evaluation", "ms a member", "peak MB of the process"], growth)
     header = ["policies at once", "NumPy, ms an evaluation", "Forebay, ms", "times faster"]
-    reporting.print_table(header, map(against_numpy, (1000, 100)))
+    reporting.print_table(header, map(against_numpy, (1000, 100, 1)))

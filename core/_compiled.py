@@ -4,7 +4,23 @@ import hashlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, partial, update_wrapper
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import numpy as np
+
+LANES = 8  # simulations that a kernel can run side by side; see _lanes.py
+_CACHE_LINE = 8  # numbers
+
+
+def lane_rows(count: int) -> "np.ndarray":
+    """Zeros [row, lane], of which each row starts a cache line."""
+    import numpy as np
+
+    space = np.zeros(count * LANES + _CACHE_LINE)
+    skipped = -(space.ctypes.data // space.itemsize) % _CACHE_LINE
+    return space[skipped : skipped + count * LANES].reshape(count, LANES)
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -41,15 +57,25 @@ class _Kernel:
         return dispatcher
 
 
+def _source_files(function: Any) -> set[str]:
+    """The files of a function and of all the kernels that it calls, at any depth."""
+    named = [function.__globals__.get(name) for name in function.__code__.co_names]
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    called = [one._function for one in (*named, *enclosed) if isinstance(one, _Kernel)]
+    return {function.__code__.co_filename}.union(*(_source_files(one) for one in called if one is not function))
+
+
 def _cache_for(function: Callable[..., Any]) -> Any:
     """Numba numbers a function's files in turn, so ranks that compile for different types or processors at once can
-    each take the other's. Here a file is named after what it holds."""
+    each take the other's. Here a file is named after what it holds. Numba would also miss a change to a kernel that
+    this one calls from another file."""
     from numba.core.caching import FunctionCache, IndexDataCacheFile
 
     class Cache(FunctionCache):
         def _index_key(self, signature: Any, codegen: Any) -> Any:
             key = super()._index_key(signature, codegen)
-            stamp = self._impl.locator.get_source_stamp()
+            sources = [Path(file).stat() for file in sorted(_source_files(function))]
+            stamp = [(source.st_mtime, source.st_size) for source in sources]
             name = f"{self._impl.filename_base}.{hashlib.sha256(repr((key, stamp)).encode()).hexdigest()[:16]}"
             self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
             return key

@@ -33,6 +33,7 @@ class Evaluation(NamedTuple):
     pointwise: bool  # whether it gains nothing from a batch
     mistakes: tuple[type[Exception], ...] = ()  # errors that end the run if they come before any success
     tasks_per_point: int = 1  # how many of the function's rows make up one of the method's evaluations
+    together: int = 1  # a batch is quickest, for each point, in multiples of this
 
 
 class OffersProblem(Offer):
@@ -56,10 +57,16 @@ class OffersProblem(Offer):
         return False
 
     @property
+    def together(self) -> int:
+        """How many points its simulator runs side by side, so that fewer take as long."""
+        return 1
+
+    @property
     def evaluation(self) -> Evaluation:
         """The problem as work for an evaluator."""
         problem = self.problem
-        return Evaluation(problem.evaluate, [*problem.objectives, *problem.constraints], self.pointwise, (InputError,))
+        names = [*problem.objectives, *problem.constraints]
+        return Evaluation(problem.evaluate, names, self.pointwise, (InputError,), together=self.together)
 
     @property
     def divisible_evaluation(self) -> OverScenarios | None:

@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from forebay.core._problem import Function, Sense
 from forebay.core._simulator import Simulator
 
-Over = Literal["mean", "worst"] | float  # a number is a percentile
+Over = str | float  # "mean", "worst", "cvar:10" for the mean of the worst 10%, or a percentile
 
 
 def fold(values: np.ndarray, over: Over, sense: Sense) -> np.ndarray:
@@ -18,6 +18,11 @@ def fold(values: np.ndarray, over: Over, sense: Sense) -> np.ndarray:
         return values.mean(axis=-1)
     if over == "worst":
         return values.max(axis=-1) if sense == "min" else values.min(axis=-1)
+    if isinstance(over, str):
+        worst_first = np.sort(values, axis=-1)[..., :: -1 if sense == "min" else 1]
+        count = values.shape[-1] * float(over.removeprefix("cvar:")) / 100
+        weights = np.clip(count - np.arange(values.shape[-1]), 0, 1)  # the last may count in part
+        return (worst_first * weights).sum(axis=-1) / count
     return np.percentile(values, over, axis=-1)
 
 

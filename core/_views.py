@@ -125,9 +125,11 @@ class Export:
     """A part of a run that `forebay export` writes: its formats, and the options that bear on it."""
 
     text: Callable[[Selection], Rows | str] | None = None
+    ending: str = ".csv"  # of that text; an ending that names another format is refused
     array: Callable[[Selection], np.ndarray] | None = None  # for .npy
     arrays: Callable[[Selection], dict[str, np.ndarray]] | None = None  # for .npz
     picture: Callable[[Selection], "Figure"] | None = None  # for .png and .svg
+    code: Callable[[Selection], str] | None = None  # for .py
     by_member: bool = False  # whether --id bears on it
     by_seed: bool = False
     simulated: Callable[[Selection], bool] = lambda selection: False  # then --scenarios and --set bear on it

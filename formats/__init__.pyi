@@ -13,6 +13,8 @@ from ._curves import Variable as Variable
 from ._curves import curve_fault as curve_fault
 from ._curves import read_curve as read_curve
 from ._curves import rising as rising
+from ._dates import are_weeks as are_weeks
+from ._dates import days_of_weeks as days_of_weeks
 from ._dates import is_date as is_date
 from ._dates import month_named as month_named
 from ._dates import read_dates as read_dates

@@ -18,6 +18,7 @@ class Variable(NamedTuple):
     name: str
     dimension: str | None  # None for what is in the user's own unit, such as money
     words: str  # a pattern for the words that may name it in a title
+    usual_size: float = 1.0  # of its unit, where the file gives none
 
 
 STORAGE = Variable("storage", "volume", r"stor\w*|vol\w*|capacity|contents?")
@@ -67,7 +68,7 @@ def curve_fault(points: np.ndarray) -> str | None:
 def _unit_size(table: NumberTable, column: int, variable: Variable) -> float:
     if variable.dimension is None:
         return 1.0
-    return table.unit_size(column, variable.dimension) or 1.0
+    return table.unit_size(column, variable.dimension) or variable.usual_size
 
 
 def _rises(values: np.ndarray) -> bool:
@@ -100,6 +101,8 @@ def _variable_of(title: str) -> Variable | None:
 
 def _titled(table: NumberTable, variables: Sequence[Variable]) -> list[int]:
     """The column of each variable. Those that no title names go in order, if only so many are left."""
+    if variables[0] not in _VARIABLES:  # any quantity may come first, so only what is made of it is known by name
+        return _by_last(table, variables)
     meant = [_variable_of(title) for title in table.titles]
     # In a curve of limits, "release" alone does not say which; in any other, "min" and "max" name no variable.
     unheeded = (FLOW,) if LEAST in variables else (LEAST, MOST)
@@ -114,3 +117,11 @@ def _titled(table: NumberTable, variables: Sequence[Variable]) -> list[int]:
             f"{table.name}: has the columns {', '.join(table.titles)}, but the curve needs one each of {needed}"
         )
     return [meant.index(variable) if variable in meant else spare[unnamed.index(variable)] for variable in variables]
+
+
+def _by_last(table: NumberTable, variables: Sequence[Variable]) -> list[int]:
+    if len(table.titles) != 2:
+        needed = " and ".join(variable.name for variable in variables)
+        raise InputError(f"{table.name}: has the columns {', '.join(table.titles)}, but the curve needs two: {needed}")
+    is_last = [_variable_of(title) == variables[1] for title in table.titles]
+    return [1, 0] if is_last == [True, False] else [0, 1]

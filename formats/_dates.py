@@ -32,6 +32,8 @@ _MONTH_NAMES = [
         "december diciembre dezembro decembre dicembre dezember",
     )
 ]
+_WEEK = 7
+_LONGEST_WEEK = 9
 _SHORTEST_MONTH = 28
 
 _MONTHS = [names[0][:3] for names in _MONTH_NAMES]  # within a date, only the English ones
@@ -95,7 +97,7 @@ def month_named(word: str) -> int | None:
 
 
 def read_dates(name: str, written: list[str], lines: list[int]) -> Dates:
-    """The dates of a table's rows, in days or in months.
+    """The dates of a table's rows, in days or in months. A week has the date of its first day.
 
     Day and month are never guessed: one order alone must give dates that follow each other.
     """
@@ -121,6 +123,23 @@ def read_dates(name: str, written: list[str], lines: list[int]) -> Dates:
     return best
 
 
+def are_weeks(dates: np.ndarray) -> bool:
+    """Whether rising dates are the first days of weeks, most of which follow each other.
+
+    A week may have eight or nine days, as it does at the end of a year of 52 weeks.
+    """
+    if dates.dtype != np.dtype("datetime64[D]") or len(dates) < 3:
+        return False
+    steps = np.diff(dates).astype(int)
+    return bool(steps.min() == _WEEK and np.median(steps) == _WEEK)
+
+
+def days_of_weeks(dates: np.ndarray) -> np.ndarray:
+    """How many days each of these weeks has. Where weeks are absent, the one before has seven."""
+    steps = np.diff(dates, append=dates[-1] + _WEEK).astype(int)
+    return np.where(steps <= _LONGEST_WEEK, steps, _WEEK)
+
+
 def without_gaps(dates: np.ndarray) -> np.ndarray:
     """Every day or month from the first to the last, but for absent leap days, which synthetic flows lack."""
     whole = np.arange(dates[0], dates[-1] + 1)
@@ -129,6 +148,8 @@ def without_gaps(dates: np.ndarray) -> np.ndarray:
 
 def _absent(reading: Dates) -> int:
     """How many days or months the reading skips."""
+    if are_weeks(reading.dates):
+        return int(np.ptp(reading.dates).astype(int)) + _WEEK - int(days_of_weeks(reading.dates).sum())
     return len(without_gaps(reading.dates)) - len(reading.dates)
 
 
@@ -164,7 +185,8 @@ def _in_order(spellings: list[_Spelling], swapped: bool) -> Dates:
     dates = dates[rows]
     if len(dates) > 1 and np.median(np.diff(dates).astype(int)) >= _SHORTEST_MONTH:
         dates = dates.astype("datetime64[M]")
-    _require_consecutive(dates, rows)
+    if not are_weeks(dates):
+        _require_consecutive(dates, rows)
     return Dates(dates, rows)
 
 
@@ -172,11 +194,11 @@ def _require_consecutive(dates: np.ndarray, rows: np.ndarray) -> None:
     """No date may come twice, and at least half must directly follow the one before."""
     steps = np.diff(dates).astype(int)
     steps -= (steps == 2) & is_leap_day(dates[:-1] + 1)  # an absent leap day is no gap
-    rule = "the dates must be consecutive days or months"
+    rule = "the dates must be consecutive days, weeks or months"
     repeats = steps == 0
     if repeats.any():
         advice = ", so average hourly values to days" if 2 * np.count_nonzero(repeats) > len(steps) else ""
         raise _NotDatesError(_REPEATED, rows[np.argmax(repeats) + 1], f"repeats the date before; {rule}{advice}")
     if 2 * np.count_nonzero(steps == 1) < len(steps):
         before = np.argmax(steps > 1)
-        raise _NotDatesError(_TOO_FAR_APART, rows[before + 1], f"follows {dates[before]}; {rule}, not weeks or years")
+        raise _NotDatesError(_TOO_FAR_APART, rows[before + 1], f"follows {dates[before]}; {rule}")

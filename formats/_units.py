@@ -18,7 +18,7 @@ MEAN_MONTH = YEAR / 12
 
 
 class Unit(NamedTuple):
-    """An amount in SI units, over a divisor: a rate's seconds, or a price's m3. Permeability is in mD."""
+    """An amount in SI units, over a divisor: a rate's seconds, or a price's m3 or J. Permeability is in mD."""
 
     dimension: str
     amount: float
@@ -109,6 +109,7 @@ _AMOUNTS = {
     "permeability": _spelt({"md millidarcy millidarcies": 1.0, "d darcy darcies": 1e3, "m2": 1.01325e15}),
     "pressure": _spelt({"pa": 1.0, "kpa": 1e3, "mpa": 1e6, "bar bara barsa": BAR, "psi psia": 6894.757293168361}),
     "power": _spelt({"w": 1.0, "kw": 1e3, "mw": 1e6, "gw": 1e9}),
+    "energy": _spelt({"kwh": 3.6e6, "mwh": 3.6e9, "gwh": 3.6e12}),
     "viscosity": _spelt({"cp mpas": CENTIPOISE, "pas": 1.0}),
 }
 _SHORT_FOR = {
@@ -124,6 +125,7 @@ _SHORT_FOR = {
     "bpd": "bbl/d",
 }
 RATE_OF = {"length": "speed", "volume": "flow"}  # the dimension that each has over a time
+_PRICE_OF = {"volume": "price", "energy": "energy price"}
 _EXAMPLES = {
     "length": "m, mm, ft or in",
     "area": "m2, km2, ha or acres",
@@ -136,6 +138,8 @@ _EXAMPLES = {
     "power": "kW, MW or GW",
     "viscosity": "cP or Pa s",
     "price": "$/m3, $/ML or USD/acre-ft",
+    "energy": "kWh, MWh or GWh",
+    "energy price": "$/MWh or EUR/kWh",
 }
 
 _SUPERSCRIPTS = re.compile("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+")
@@ -178,8 +182,8 @@ def _readings(text: str) -> tuple[Unit, ...]:
     """All that the text can mean: `md` is millidarcies, and metres a day."""
     above, slash, below = _normalised(text).partition("/")
     if slash and is_currency(above.strip()):
-        volume = parse_unit(below, "volume")
-        return (Unit("price", amount=1.0, divisor=volume.amount, spelling=text),) if volume else ()
+        sold = {price: parse_unit(below, dimension) for dimension, price in _PRICE_OF.items()}
+        return tuple(Unit(price, 1.0, unit.amount, text) for price, unit in sold.items() if unit)
     multiple, above = _take_multiple(above)
     above = _bare(above)
     if slash:

@@ -30,10 +30,10 @@ _SLOWEST_TOLD = 8
 _ANSWERS_REMEMBERED = 20  # in the mean time of a point
 
 
-def batch_size(seconds_per_point: float) -> int:
-    """How many points make a message worth its cost."""
+def batch_size(seconds_per_point: float, together: int = 1) -> int:
+    """How many points make a message worth its cost, as a multiple of those that are evaluated `together`."""
     worthwhile = _SECONDS_PER_MESSAGE / max(seconds_per_point, 1e-9)
-    return int(min(max(worthwhile, 1), _LARGEST_BATCH))
+    return together * max(1, int(min(worthwhile, _LARGEST_BATCH)) // together)
 
 
 def batches_held(master_evaluates: bool, seconds_per_point: float) -> int:

@@ -38,7 +38,8 @@ def describe(error: BaseException) -> str:
 class Guard:
     """Wraps `evaluate` so that a bad point becomes a `Failure`. `names` are those of the results.
 
-    If `pointwise`, `evaluate` gains nothing from a batch and gets single points.
+    If `pointwise`, `evaluate` gains nothing from a batch and gets single points. It is quickest on
+    multiples of `together` points.
     One of the `mistakes` before any success means that nothing can work, and is raised.
     """
 
@@ -48,10 +49,12 @@ class Guard:
         names: Sequence[str],
         pointwise: bool,
         mistakes: tuple[type[Exception], ...] = (),
+        together: int = 1,
     ) -> None:
         self._evaluate = evaluate
         self.names = names
         self.pointwise = pointwise
+        self.together = together
         self._mistakes = mistakes
 
     def __call__(self, points: np.ndarray, seconds: float = float("inf")) -> Outcomes:

@@ -67,7 +67,7 @@ class GrowingRows:
 
     def __init__(self, first: np.ndarray) -> None:
         self._first = first
-        self._file: io.IOBase | None = None
+        self._file: ForgivingFile | io.BytesIO | None = None
         self._rows_in_file = 0
 
     @property
@@ -98,7 +98,7 @@ class GrowingRows:
             yield np.frombuffer(self._file.read(self.rows_in_a_block * row_bytes)).reshape(-1, width)
 
 
-def _temporary_file() -> io.IOBase:
+def _temporary_file() -> ForgivingFile | io.BytesIO:
     with suppress(OSError):
         return ForgivingFile(tempfile.TemporaryFile(buffering=0))
     return io.BytesIO()

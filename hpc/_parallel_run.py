@@ -37,7 +37,9 @@ class ParallelRun:
 
     def guard(self, evaluation: Evaluation) -> Guard:
         """The work, made to survive points that fail."""
-        return Guard(evaluation.function, evaluation.names, evaluation.pointwise, evaluation.mistakes)
+        return Guard(
+            evaluation.function, evaluation.names, evaluation.pointwise, evaluation.mistakes, evaluation.together
+        )
 
     def evaluator(self, evaluation: Evaluation) -> Evaluator:
         """An evaluator that shares this work over all the ranks."""

@@ -104,7 +104,7 @@ class Stream:
         return batches_held(self._leader_evaluates, self._dispatcher.seconds_per_point)
 
     def _piece_size(self) -> int:
-        return min(batch_size(self._dispatcher.seconds_per_point), self._largest_piece)
+        return min(batch_size(self._dispatcher.seconds_per_point, self._guard.together), self._largest_piece)
 
     def _hand_out(self, held: int, size: int) -> None:
         while self._waiting and self._dispatcher.has_room(held):

@@ -29,6 +29,7 @@ class Settings:
     batch: int
     snapshot_interval: int
     migrates: bool = False  # whether the islands hear of each other's finds all the time
+    together: int = 1  # points that the model runs side by side
 
 
 class Ticket(NamedTuple):
@@ -136,11 +137,14 @@ class Master:
         seconds = self._dispatcher.seconds_per_point
         for held in range(batches_held(self._team.master_evaluates, seconds)):
             while self._left and self._dispatcher.has_room(held):
-                ticket = self._ask(batch_size(seconds))
+                ticket = self._ask(self._size_for_workers())
                 self._dispatcher.send(held, ticket, ticket.batch.points)
 
+    def _size_for_workers(self) -> int:
+        return batch_size(self._dispatcher.seconds_per_point, self._settings.together)
+
     def _evaluate_own_batch(self) -> None:
-        size = batch_size(self._dispatcher.seconds_per_point) if self._team.workers else self._settings.batch
+        size = self._size_for_workers() if self._team.workers else self._settings.batch
         ticket = self._ask(size)
         self.in_hand = ticket  # a checkpoint may be taken, or the run stopped, in the middle of it
         began = time.monotonic()

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 _FINEST_EPSILON = 1e-12
 _ONE_CHILD_AT_A_TIME = ("EpsMOEA", "MOEAD", "PAES")
 _USUAL_GENERATION = 100
+_USUAL_BATCH = 10
 _LEAST_ROUNDS = 50  # of results, each bred from the last
 _MOST_RANKS_FOR_A_MASTER = 1024  # unless evaluations are known to be slow
 
@@ -88,7 +89,7 @@ class MoeaMethod(FrontMethod):
     islands: Annotated[int, Field(gt=0, le=10_000)] = 1
     migration: Literal["continuous", "paper"] = "continuous"
     population: Annotated[int, Field(gt=0, le=10_000)] = 100
-    batch: Annotated[int, Field(gt=0, le=10_000)] = 10
+    batch: Annotated[int, Field(gt=0, le=10_000)] | None = None
     warm_start: File | None = None
 
     changeable_on_resume = ("evaluations", "seeds", "batch", "migration")
@@ -96,6 +97,10 @@ class MoeaMethod(FrontMethod):
     @property
     def warm_start_file(self) -> str | None:
         return self.warm_start
+
+    def batch_for(self, model: OffersProblem) -> int:
+        """How many points a rank without workers evaluates at once. By default they fill the model's lanes."""
+        return self.batch or model.together * max(1, _USUAL_BATCH // model.together)
 
     def plan(self, model: OffersProblem, warm_start: SavedRun | None) -> Tree:
         plan = super().plan(model, warm_start) | {"islands": self.islands}

@@ -153,7 +153,8 @@ class IslandStudy(_FrontStudy):
             epsilons=self._epsilons,
             islands=self._method.islands,
             population=self._method.population,
-            batch=self._method.batch,
+            batch=self._method.batch_for(self._model),
+            together=self._model.together,
             snapshot_interval=self._method.snapshot_interval,
             migrates=self._method.islands > 1 and self._method.migration == "continuous",
         )

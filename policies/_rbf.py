@@ -1,10 +1,12 @@
 """Gaussian radial basis policies (Giuliani, Quinn, Herman, Castelletti and Reed)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from forebay.core import Tree, compiled
+from forebay.core import Bounds, compiled
+from forebay.policies._family import Input, PolicyFamily
 
 _LEAST_RADIUS = 1e-100
 _NEGLIGIBLE_EXPONENT = 700.0  # a basis this far away is below 1e-304
@@ -60,44 +62,48 @@ class RbfPolicy:
         return outputs
 
 
-@dataclass(frozen=True, eq=False)
-class ScaledRbfPolicy:
-    """Radial basis functions with their parameters, between observations and controls in their own units.
+def radial_basis(
+    observations: np.ndarray, scales: np.ndarray, parameters: np.ndarray, input_low: np.ndarray, input_high: np.ndarray
+) -> np.ndarray:
+    """Gaussian radial basis functions of observations [..., input], each output a share of its scale."""
+    inputs = len(input_low)
+    outputs = scales.shape[-1]
+    bases = len(parameters) // (2 * inputs + outputs)
+    centres, radii = np.moveaxis(parameters[: 2 * bases * inputs].reshape(bases, inputs, 2), 2, 0)
+    weights = parameters[2 * bases * inputs :].reshape(bases, outputs)
+    totals = weights.sum(axis=0)
 
-    An observation is scaled to 0 at its `input_low` and to 1 at its `input_high`, and an output of 1 gives a control of
-    its `output_scale`. One row of `parameters` serves every episode, or else each episode has its own.
-    """
+    scaled = (observations - input_low) / (input_high - input_low)
+    distances = (((scaled[..., None, :] - centres) / np.maximum(radii, 1e-100)) ** 2).sum(axis=-1)
+    activations = np.where(distances > 700, 0.0, np.exp(-np.minimum(distances, 700)))
+    return activations @ (weights / np.where(totals > 0, totals, 1)) * scales
 
-    parameters: np.ndarray  # [member, parameter], each as `RbfPolicy` orders them
-    input_low: np.ndarray
-    input_high: np.ndarray
-    output_scale: np.ndarray
 
-    @property
-    def functions(self) -> RbfPolicy:
-        """The functions themselves, without parameters or scales."""
-        inputs = len(self.input_low)
-        outputs = len(self.output_scale)
-        return RbfPolicy(inputs, outputs, bases=self.parameters.shape[1] // (2 * inputs + outputs))
+class RadialBasisFamily(PolicyFamily):
+    """`RbfPolicy` between observations and controls in their own units."""
 
-    @property
-    def input_factor(self) -> np.ndarray:
-        """What each observation is multiplied by, once its `input_low` is taken off."""
-        return 1 / (self.input_high - self.input_low)
+    rule = staticmethod(radial_basis)
+    lane_rule = "radial_basis"
 
-    def __call__(self, observations: np.ndarray, step: int) -> np.ndarray:
-        inputs = (observations - self.input_low) * self.input_factor
-        by_episode = np.broadcast_to(self.parameters, (len(inputs), self.parameters.shape[1]))
-        outputs = [self.functions(own.copy(), given) for own, given in zip(by_episode, inputs, strict=True)]
-        return np.array(outputs) * self.output_scale
+    def __init__(self, inputs: Sequence[Input], controls: Sequence[str], bases: int | None) -> None:
+        super().__init__(inputs)
+        self._bases = bases = bases or len(inputs) + len(controls) + 1
+        functions = RbfPolicy(len(inputs), len(controls), bases)
+        self.bounds = Bounds(functions.lower, functions.upper)
+        self.variable_names = [
+            *(f"{part}_{n}_{one.name}" for n in range(bases) for one in inputs for part in ("centre", "radius")),
+            *(f"weight_{n}_{name}" for n in range(bases) for name in controls),
+        ]
+        self.sizes = np.array([bases])
 
-    def arrays(self) -> Tree:
-        return {
-            "parameters": self.parameters,
-            "input_low": self.input_low,
-            "input_high": self.input_high,
-            "release_scale": self.output_scale,
-        }
+    def prepared(self, points: np.ndarray) -> np.ndarray:
+        """For each basis in turn: a centre and an inverse radius for each input, then its normalised weights."""
+        pairs, weights = np.hsplit(points, [2 * self._bases * len(self.inputs)])
+        pairs = pairs.reshape(len(points), self._bases, 2 * len(self.inputs)).copy()
+        pairs[..., 1::2] = 1 / np.maximum(pairs[..., 1::2], _LEAST_RADIUS)
+        weights = weights.reshape(len(points), self._bases, weights.shape[1] // self._bases)
+        totals = weights.sum(axis=1, keepdims=True)
+        return np.concatenate([pairs, weights / np.where(totals > 0, totals, 1)], axis=2).reshape(points.shape)
 
 
 @compiled(cache=True)

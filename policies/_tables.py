@@ -57,6 +57,21 @@ class TablePolicy:
         return tables_as_arrays(self.tables)
 
 
+def read_tables(observations: np.ndarray, capacity: np.ndarray, tables: list[dict[str, np.ndarray]]) -> np.ndarray:
+    """A month's releases as volumes, linear between the tables' rows. It observes the month, then live storages."""
+    rows = observations.reshape(-1, observations.shape[-1])
+    volumes = np.zeros((len(rows), sum(len(table["outlets"]) for table in tables)))
+    for (month, *storages), wanted in zip(rows, volumes, strict=True):
+        for table in tables:
+            releases = table["releases"][int(month)]
+            for group in table["groups"]:
+                place = np.clip(group @ np.array(storages) / (group @ capacity), 0, 1) * (len(releases) - 1)
+                below = min(int(place), len(releases) - 2)
+                releases = releases[below] + (place - below) * (releases[below + 1] - releases[below])
+            wanted[table["outlets"]] = releases
+    return volumes.reshape(*observations.shape[:-1], -1)
+
+
 def tables_as_arrays(tables: Sequence[ReleaseTable]) -> Tree:
     """Tables as a run file keeps them."""
     return {f"table_{number}": table._asdict() for number, table in enumerate(tables)}

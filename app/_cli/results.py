@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from forebay._cli.display import as_text, columns
+from forebay.core import ids_in_words
 
 if TYPE_CHECKING:
     from forebay._commands.simulation import Answer
@@ -19,7 +20,23 @@ def results_text(answer: "Answer") -> str:
         table = _degradation(values)
     else:
         table = _table(values["results"], answer.shown_outputs)
-    return "\n".join(filter(None, [table, answer.verdict, values.get("note")]))
+    summary = values.get("summary", {})
+    baselines = [_baselines(part) for part in (summary.get("in_sample", {}), summary) if part.get("baselines")]
+    return "\n".join(filter(None, [table, *baselines, answer.verdict, values.get("note")]))
+
+
+def _baselines(summary: dict[str, Any]) -> str:
+    """A row for each baseline, with the policies that beat it."""
+    rows = []
+    for name, objectives in summary["baselines"].items():
+        row = {("label", "baseline"): name} | {("objective", key): as_text(value) for key, value in objectives.items()}
+        if constraints := summary["baseline_constraints"][name]:
+            row["label", "breaks"] = ", ".join(key for key, value in constraints.items() if value > 0) or "nothing"
+        if "better_than" in summary:
+            row["label", "beaten on every objective by"] = ids_in_words(summary["better_than"][name], most=12)
+        rows.append(row)
+    heading = f"On {summary['compared_on']}:\n" if "compared_on" in summary else ""
+    return "\n" + heading + columns([[title for _, title in rows[0]], *(list(row.values()) for row in rows)])
 
 
 def _table(rows: list[Row], shown_outputs: Mapping[str, str]) -> str:

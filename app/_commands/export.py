@@ -17,7 +17,7 @@ from forebay.formats import ArraySource, csv_text, npy_bytes, refuse_to_overwrit
 from forebay.hpc import World
 
 _log = logging.getLogger("forebay")
-_NOT_TEXT = {".npy", ".npz", ".png", ".svg", ".pdf", ".h5", ".hdf5", ".xlsx", ".json"}
+_NOT_TEXT = {".npy", ".npz", ".png", ".svg", ".pdf", ".h5", ".hdf5", ".xlsx", ".json", ".py"}
 
 
 def export(
@@ -59,14 +59,14 @@ def export(
 
 
 def _refuse_other_formats(what: str, part: Export, path: Path | None) -> None:
-    writers = {".npy": part.array, ".npz": part.arrays, ".png": part.picture, ".svg": part.picture}
+    writers = {".npy": part.array, ".npz": part.arrays, ".png": part.picture, ".svg": part.picture, ".py": part.code}
     binary = [ending for ending, writer in writers.items() if writer]
     ending = path.suffix.lower() if path else ""
     if ending in binary:
         return
     if part.text is None:
         raise InputError(f"the {what} is not text: name a {' or '.join(binary)} file with -o")
-    if ending in _NOT_TEXT:
+    if ending in _NOT_TEXT and ending != part.ending:
         raise InputError(f"{path}: {what} is written as {' or '.join(['text', *binary])}")
 
 
@@ -103,6 +103,8 @@ def _content(part: Export, selection: Selection, ending: str) -> bytes:
         content = io.BytesIO()
         np.savez(content, allow_pickle=False, **part.arrays(selection))
         return content.getvalue()
+    if part.code and ending == ".py":
+        return part.code(selection).encode()
     if part.picture and ending in (".png", ".svg"):
         from forebay._report.style import picture, styled
 

@@ -33,7 +33,7 @@ def load_policy(file: str | PathLike[str]) -> NeuralPolicy:
     path = Path(file)
     if path.suffix != ".npz":
         stored = StoredRun(path, World())
-        if stored.solution.kind != "neural":
+        if stored.solution.kind != "neural" or stored.solution.has_variables:
             raise stored.lacks("well-control policy")
         return NeuralPolicy(stored.solution.arrays)
     try:

@@ -12,12 +12,13 @@ from typing import Any, NamedTuple
 import jinja2
 
 from forebay._commands.jobs import saved_status
+from forebay._models import model_parts
 from forebay._report import facts
 from forebay._report.figures import Drawing, drawings_of, drawings_of_search
 from forebay._report.style import picture, styled
 from forebay._run.stored import RunSelection, StoredRun
 from forebay._run.summary import run_warnings
-from forebay.core import InputError, recorded_warnings, warn, with_warnings
+from forebay.core import Comparison, InputError, recorded_warnings, warn, with_warnings
 from forebay.formats import refuse_to_overwrite, refuse_to_replace, write_whole
 from forebay.hpc import World
 
@@ -35,6 +36,7 @@ class _Section:
     front: dict[str, Any] | None  # for explorer.js
     note: str | None = None
     details: dict[str, dict[str, list[str]]] = field(default_factory=dict)
+    baselines: list[facts.BaselineTable] = field(default_factory=list)
     figures: list[dict[str, str]] = field(default_factory=list)  # the drawings, once they are drawn
 
 
@@ -129,9 +131,11 @@ def _sections(selections: list[RunSelection]) -> Iterator[_Section]:
         section = _Section(f"run{number}", str(run.path), drawings=[], front=None, details=facts.details(run))
         if run.has_solution:
             section.note = run.tree["labels"].get("note")
-            section.drawings = drawings_of(selection)
+            comparisons = model_parts(run.case.model.kind).own_comparisons(selection)
+            section.baselines = [facts.baseline_table(run, comparison) for comparison in comparisons]
+            section.drawings = drawings_of(selection, comparisons)
             if len(alike[_objectives(run)]) == 1:  # or its front is in the comparison
-                section.front = _front([selection])
+                section.front = _front([selection], comparisons)
         else:
             section.note = f"This run has no result{'' if run.tree['state'] == 'finished' else ' yet'}."
         yield section
@@ -141,7 +145,7 @@ def _objectives(run: StoredRun) -> tuple[_Objective, ...]:
     return tuple(_Objective(name, run.label(name), sense) for name, sense in run.solution.names.objectives.items())
 
 
-def _front(group: list[RunSelection]) -> dict[str, Any] | None:
+def _front(group: list[RunSelection], comparisons: Sequence[Comparison] = ()) -> dict[str, Any] | None:
     """What explorer.js draws, if there are several objectives."""
     objectives = _objectives(group[0].run)
     if len(objectives) < 2:
@@ -155,7 +159,14 @@ def _front(group: list[RunSelection]) -> dict[str, Any] | None:
         }
         for run in (selection.run for selection in group)
     ]
-    return {"objectives": [{"label": one.label, "sense": one.sense} for one in objectives], "runs": runs}
+    baselines = [
+        {"name": name, "values": results[: len(objectives)].tolist()}
+        for comparison in comparisons
+        if comparison.as_optimised
+        for name, results in comparison.baselines.items()
+    ]
+    axes = [{"label": one.label, "sense": one.sense} for one in objectives]
+    return {"objectives": axes, "runs": runs, "baselines": baselines}
 
 
 def _drawn(drawing: Drawing, files: dict[str, Path], pictures: dict[Path, bytes]) -> dict[str, str]:

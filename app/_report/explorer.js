@@ -44,7 +44,7 @@ function onDrag(handle, callback) {
 class Explorer {
   constructor(root) {
     this.find = selector => root.querySelector(selector);
-    ({ objectives: this.objectives, runs: this.runs } = JSON.parse(this.find("script").textContent));
+    ({ objectives: this.objectives, runs: this.runs, baselines: this.baselines } = JSON.parse(this.find("script").textContent));
     this.members = this.runs.flatMap((run, number) =>
       run.values.map((values, id) => ({ run, id, values, colour: COLOURS[number % COLOURS.length] })));
     this.ranges = this.objectives.map(() => null);
@@ -62,7 +62,9 @@ class Explorer {
     this.update();
   }
 
-  scaleOf(axis, start, end) { return scale(this.members.map(member => member.values[axis]), start, end); }
+  scaleOf(axis, start, end) {
+    return scale([...this.members, ...this.baselines].map(one => one.values[axis]), start, end);
+  }
 
   keep(axis, own, places) { this.ranges[axis] = places && places.map(own.value).sort((a, b) => a - b); }
 
@@ -78,6 +80,11 @@ class Explorer {
     for (const member of this.members) {
       const points = member.values.map((value, axis) => `${x(axis)},${this.vertical[axis].place(value)}`).join(" ");
       member.line = this.pickable(add(svg, "polyline", { class: "member", points, stroke: member.colour }), member);
+    }
+    for (const { name, values } of this.baselines) {
+      const points = values.map((value, axis) => `${x(axis)},${this.vertical[axis].place(value)}`).join(" ");
+      add(svg, "polyline", { class: "baseline", points });
+      add(svg, "text", { x: x(count - 1) + 8, y: this.vertical[count - 1].place(values[count - 1]) + 4 }, name);
     }
     this.bands = this.vertical.map((own, axis) => {
       const y = TOP - 10 - (count > 3 ? 14 * (axis % 2) : 0);
@@ -113,6 +120,11 @@ class Explorer {
       const place = { cx: x.place(member.values[across]), cy: y.place(member.values[up]) };
       member.point = this.pickable(add(svg, "circle", { class: "member", r: 4, fill: member.colour, ...place }), member);
       add(member.point, "title", {}, `id ${member.id}`);
+    }
+    for (const { name, values } of this.baselines) {
+      const place = { cx: x.place(values[across]), cy: y.place(values[up]) };
+      add(svg, "circle", { class: "baseline", r: 6, ...place });
+      add(svg, "text", { x: place.cx, y: place.cy - 10, ...middle }, name);
     }
   }
 

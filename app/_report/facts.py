@@ -2,10 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from forebay._run.stored import StoredRun
-from forebay.core import rounded
+from forebay.core import Comparison, ids_in_words, rounded
 
 _MOST_VARIABLES, _LONGEST_VALUE = 100, 200
 
@@ -64,6 +66,32 @@ def differences(runs: list[StoredRun]) -> dict[str, list[str]]:
     """The keys that all the runs' cases have, and do not agree on."""
     rows = side_by_side([_settings(run) for run in runs])
     return {key: list(map(_shortened, values)) for key, values in rows.items() if all(values) and len(set(values)) > 1}
+
+
+class BaselineTable(NamedTuple):
+    """A comparison as the page shows it."""
+
+    title: str
+    heads: list[str]
+    rows: dict[str, list[str]]
+
+
+def baseline_table(run: StoredRun, comparison: Comparison) -> BaselineTable:
+    """A column for the range of the policies, and one for each baseline."""
+    names = comparison.names
+    count = len(names.objectives)
+    rows = {}
+    for number, name in enumerate(names.objectives):
+        ends = dict.fromkeys(map(rounded, np.percentile(comparison.results[:, number], [0, 100])))
+        rows[run.label(name)] = [" to ".join(ends), *(rounded(own[number]) for own in comparison.baselines.values())]
+    if names.constraints:
+        feasible = f"{np.count_nonzero(comparison.feasible)} of {len(comparison.ids)}"
+        rows["Feasible"] = [feasible, *(_text(bool(np.all(own[count:] <= 0))) for own in comparison.baselines.values())]
+    beaten_by = [ids_in_words(comparison.better_than(name)) for name in comparison.baselines]
+    rows["Beaten on every objective by"] = ["", *beaten_by]
+    return BaselineTable(
+        f"Beside the baselines, on {comparison.title}", ["The run's policies", *comparison.baselines], rows
+    )
 
 
 def details(run: StoredRun) -> dict[str, dict[str, list[str]]]:

@@ -6,11 +6,13 @@ from functools import partial
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from forebay._models import model_parts
 from forebay._run.stored import RunSelection, StoredRun
-from forebay.core import InputError, Selection, legend, panels
+from forebay.core import Comparison, InputError, SavedRun, Selection, legend, panels
 from forebay.moea import draw_hypervolume
 
 _BETTER = {"max": "higher", "min": "lower"}
@@ -37,10 +39,14 @@ def drawings_of_search(selections: Sequence[RunSelection]) -> list[Drawing]:
     ]
 
 
-def drawings_of(selection: RunSelection) -> list[Drawing]:
+def drawings_of(selection: RunSelection, comparisons: Sequence[Comparison]) -> list[Drawing]:
     """For one run with a result: its search, then its method's own figures, then its model's."""
     case = selection.run.case
     search = [] if case.method.draws_own_progress else drawings_of_search([selection])
+    if len(selection.run.solution.names.objectives) > 1:
+        for number, one in enumerate(comparisons, start=1):
+            caption = f"The policies beside the baselines, on {one.title}"
+            search.append(Drawing(f"baselines-{number}", caption, partial(draw_comparison, selection.run, one)))
     plates = case.method.figures(selection) + model_parts(case.model.kind).own_figures(selection)
     return search + [Drawing(plate.name, plate.caption, partial(plate.draw, selection)) for plate in plates]
 
@@ -52,22 +58,48 @@ def draw_front(selections: Sequence[Selection]) -> Figure:
     objectives = run.solution.names.objectives
     if len(objectives) < 2:
         raise InputError(f"{run.path}: has one objective, so its front is one point")
-    labels = [f"{run.label(name)}\n({_BETTER[sense]} is better)" for name, sense in objectives.items()]
-    pairs = list(combinations(range(len(labels)), 2))
-    figure, axes = panels(len(pairs), 3, width=10 if len(pairs) > 1 else 6)
-    for panel, (across, up) in zip(axes, pairs, strict=True):
+    figure, by_pair = _pair_panels(run)
+    for (across, up), panel in by_pair.items():
         points = [
             panel.scatter(front[:, across], front[:, up], s=10, rasterized=len(front) > _MOST_POINTS_AS_VECTORS)
             for front in fronts
         ]
-        panel.set(xlabel=labels[across], ylabel=labels[up])
-        panel.locator_params(axis="x", nbins=4)
     if len(selections) > 1:
         legend(figure, points, [str(one.run.path) for one in selections])
     notes = [f"No solution of {one.run.path} is feasible." for one in selections if one.run.solution.least_violations]
     notes.append(run.tree["labels"].get("note", ""))
     figure.suptitle(textwrap.fill(" ".join(notes), 14 * int(figure.get_figwidth())), fontsize=8)
     return figure
+
+
+def draw_comparison(run: SavedRun, comparison: Comparison) -> Figure:
+    """The front with each baseline as a star. Policies that beat the first baseline stand out."""
+    first = next(iter(comparison.baselines))
+    better = np.isin(comparison.ids, comparison.better_than(first))
+    groups = {
+        f"better than {first}": better,
+        "other policies": comparison.feasible & ~better,
+        "infeasible on these flows": ~comparison.feasible,
+    }
+    shown = {label: comparison.results[chosen] for label, chosen in groups.items() if chosen.any()}
+    figure, by_pair = _pair_panels(run)
+    for (across, up), panel in by_pair.items():
+        marks = [panel.scatter(own[:, across], own[:, up], s=10, rasterized=True) for own in shown.values()]
+        marks += [panel.scatter(own[across], own[up], s=160, marker="*") for own in comparison.baselines.values()]
+    legend(figure, marks, [*shown, *comparison.baselines])
+    return figure
+
+
+def _pair_panels(run: SavedRun) -> tuple[Figure, dict[tuple[int, int], Axes]]:
+    """A labelled panel for each pair of objectives, by their numbers."""
+    objectives = run.solution.names.objectives
+    labels = [f"{run.label(name)}\n({_BETTER[sense]} is better)" for name, sense in objectives.items()]
+    pairs = list(combinations(range(len(labels)), 2))
+    figure, axes = panels(len(pairs), 3, width=10 if len(pairs) > 1 else 6)
+    for panel, (across, up) in zip(axes, pairs, strict=True):
+        panel.set(xlabel=labels[across], ylabel=labels[up])
+        panel.locator_params(axis="x", nbins=4)
+    return figure, dict(zip(pairs, axes, strict=True))
 
 
 def draw_progress(selections: Sequence[RunSelection]) -> Figure:

@@ -34,7 +34,7 @@ class Pairing:
             seed=self.case.run.seed,
             ray_address=self.case.run.ray_address,
             saved=saved,
-            solution=solution_in(saved.get("results", {}), self.case.model.policy_kind),
+            solution=solution_in(saved.get("results", {}), self.case.model.kind_of_points),
             warm_start=self._warm_start,
         )
         return self.case.method.study(self.model, run)

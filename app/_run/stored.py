@@ -52,7 +52,7 @@ class StoredRun:
     @cached_property
     def solution(self) -> Solution:
         """Its result. A run that has none is refused."""
-        solution = solution_in(self.tree["results"], self.case.model.policy_kind)
+        solution = solution_in(self.tree["results"], self.case.model.kind_of_points)
         if solution is not None:
             return solution
         if self.tree["state"] == "finished":

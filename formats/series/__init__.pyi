@@ -1,9 +1,13 @@
 from ._calendar import MONTHS_OF_A_YEAR as MONTHS_OF_A_YEAR
+from ._calendar import Period as Period
 from ._flows import FlowReading as FlowReading
 from ._flows import read_flow_files as read_flow_files
 from ._flows import read_flows as read_flows
 from ._flows import read_whole_record as read_whole_record
+from ._patterns import through_points as through_points
 from ._rates import per_step as per_step
+from ._series import NUMBER as NUMBER
+from ._series import Pattern as Pattern
 from ._series import Series as Series
 from ._series import SeriesReading as SeriesReading
 from ._series_files import read_series as read_series

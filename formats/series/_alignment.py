@@ -26,12 +26,12 @@ def common_period(columns: list[Column]) -> Period:
     return common
 
 
-def require_period(columns: list[Column], period: Period) -> None:
+def require_period(columns: list[Column], period: Period, key: str) -> None:
     """Refuses a column that does not cover the whole period."""
     for column in columns:
         own = Period.of(column.steps)
         if not own.covers(period):
-            raise InputError(f"{column.source}: runs from {own}, which does not cover model.flows.period, {period}")
+            raise InputError(f"{column.source}: runs from {own}, which does not cover {key}, {period}")
 
 
 def monthly_means(column: Column) -> Column:

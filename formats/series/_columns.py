@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core import InputError
-from forebay.formats import parse_unit, read_dates, without_gaps
+from forebay.formats import are_weeks, days_of_weeks, parse_unit, read_dates, without_gaps
+from forebay.formats.series._rates import usual_seconds
 from forebay.formats.tables import NumberTable, TextColumn, calendar_role, not_a_number, plain_name, read_title
+from forebay.solvers.river import WEEK
 
 # The titles of columns that say what a row is, and hold no values themselves.
 _MEMBER = re.compile(r"member|reali[sz]ation|trace|scenario")
@@ -34,12 +36,18 @@ class Column:
     rows: np.ndarray | None = None  # of the table, for each value; or ABSENT
     lines: Sequence[int] = ()  # of the file, for each row
     written: TextColumn = field(default_factory=lambda: TextColumn("", 0, []))  # the table's own column
+    weekly: bool = False  # whether its rows were weeks, each of which now stands for its days
 
     @property
     def steps(self) -> np.ndarray:
         """The dates of a column that has them."""
         assert self.dates is not None
         return self.dates
+
+    @property
+    def row_seconds(self) -> float:
+        """The usual length of a row of a column that has dates."""
+        return usual_seconds(self.steps) * (WEEK if self.weekly else 1)
 
     def at(self, chosen: np.ndarray) -> "Column":
         """The column at some of its steps."""
@@ -93,7 +101,7 @@ def table_columns(table: NumberTable) -> list[Column]:
     of_values = _value_columns(table, [labels.stations, labels.members, *labels.parameters])
     columns = []
     for key, own_rows in _rows_by_label(table, [labels.stations, *labels.parameters]).items():
-        rows, dates = _arrange(table, np.array(own_rows), labels.members)
+        rows, dates, weekly = _arrange(table, np.array(own_rows), labels.members)
         for number in of_values:
             written = table.numeric[number]
             column = Column(
@@ -106,6 +114,7 @@ def table_columns(table: NumberTable) -> list[Column]:
                 rows=rows,
                 lines=table.lines,
                 written=written,
+                weekly=weekly,
             )
             columns.append(column)
     return columns
@@ -190,8 +199,14 @@ def _unit_of_rows(table: NumberTable, units: TextColumn, rows: list[int]) -> str
     return stated[0] if stated else ""
 
 
-def _arrange(table: NumberTable, rows: np.ndarray, members: TextColumn | None) -> tuple[np.ndarray, np.ndarray | None]:
-    """The table's rows as [member, step], in the order of time, and the steps' dates."""
+class _InTime(NamedTuple):
+    rows: np.ndarray  # [member, step]
+    dates: np.ndarray | None = None
+    weekly: bool = False
+
+
+def _arrange(table: NumberTable, rows: np.ndarray, members: TextColumn | None) -> _InTime:
+    """The table's rows in the order of time. A week's row is repeated for each of its days."""
     labels = _member_labels(table, members)[rows]
     _, counts = np.unique(labels, return_counts=True)
     if np.ptp(counts):
@@ -200,17 +215,22 @@ def _arrange(table: NumberTable, rows: np.ndarray, members: TextColumn | None) -
         )
     rows = rows[np.argsort(labels, kind="stable")].reshape(len(counts), -1)
     if not table.dates:
-        return rows, None
+        return _InTime(rows)
     written = np.array(table.dates)[rows]
     lines = np.array(table.lines)[rows]
     differs = written != written[0]
     if differs.any():
         raise InputError(f"{table.name}, line {lines[differs][0]}: every member must have the first one's dates")
     dates, order = read_dates(table.name, written[0].tolist(), lines[0].tolist())
+    weekly = are_weeks(dates)
+    if weekly:
+        lengths = days_of_weeks(dates)
+        order = order.repeat(lengths)
+        dates = np.concatenate([first + np.arange(length) for first, length in zip(dates, lengths, strict=True)])
     whole = without_gaps(dates)
     spread = np.full((len(rows), len(whole)), ABSENT)
     spread[:, np.searchsorted(whole, dates)] = rows[:, order]
-    return spread, whole
+    return _InTime(spread, whole, weekly)
 
 
 def _member_labels(table: NumberTable, members: TextColumn | None) -> np.ndarray:

@@ -14,10 +14,10 @@ from forebay.formats.series._calendar import MONTHS, Period, step_name
 from forebay.formats.series._column_names import columns_named, pick_column
 from forebay.formats.series._columns import Column, table_columns
 from forebay.formats.series._gaps import without_missing
-from forebay.formats.series._rates import as_rate, per_step, usual_seconds
+from forebay.formats.series._rates import as_rate, per_step
 from forebay.formats.series._undated_flows import check_undated
 from forebay.formats.tables import NumberTable, marks_missing, plain_name, read_title, stated_unit
-from forebay.solvers.river import Flows
+from forebay.solvers.river import WEEK, Flows
 
 _log = logging.getLogger("forebay")
 _M3S = Unit("flow", 1.0)
@@ -29,9 +29,11 @@ class FlowReading:
     """What a case says about how to read its flows."""
 
     start: np.datetime64  # of undated flows; its unit, days or months, is the case's step
+    weekly: bool = False  # whether the step is a week instead; the flows still come by the day
     unit: Unit | None = None  # if the case gives one
     columns: Mapping[str, str] = field(default_factory=dict)  # by site
     period: tuple[np.datetime64, np.datetime64] | None = None
+    period_key: str = "model.flows.period"
     fill_gaps: int = 0  # the longest gap to fill, in steps
     stages: Collection[str] = ()  # sites that are levels, not flows
     of_scenarios: bool = False  # other flows than the record, which may have their own unit and the sites' own names
@@ -55,6 +57,8 @@ def read_whole_record(source: ArraySource) -> tuple[list[str], Flows]:
     if not isinstance(content, NumberTable) or not content.dates:
         raise InputError(f"{name}: needs a header and a column of dates, such as 2001-01-31")
     columns = table_columns(content)
+    if columns[0].weekly:
+        raise InputError(f"{name}: has weekly values; give a river case with weekly steps in its place")
     titles = [_whole_title(column, number, len(columns)) for number, column in enumerate(columns, start=1)]
     period = common_period(columns)
     way_out = f"give a river case in place of the file: there, model.flows.columns picks columns, {_OF_A_CASE}"
@@ -88,7 +92,9 @@ def _columns(source: ArraySource, sites: Sequence[str], reading: FlowReading) ->
         return _array_columns(name, content, sites, dataset_unit(source))
     columns = table_columns(content)
     if not content.dates and columns[0].rows is not None:
-        check_undated(content, columns[0].rows[0], reading.start)
+        check_undated(
+            content, columns[0].rows[0], reading.start, "week" if reading.weekly else step_name(reading.start)
+        )
     titles_matter = wanted != list(sites) and not reading.of_scenarios
     if not (content.titles or titles_matter) and len(columns) == len(sites):
         return columns
@@ -116,15 +122,18 @@ def _joined(columns: Mapping[str, Column], reading: FlowReading) -> Flows:
     """The sites' columns over one period, complete, in SI units and at the case's step."""
     _require_alike(list(columns.values()))
     monthly = reading.start.dtype == MONTHS
-    dated = {site: _with_dates(column, reading.start) for site, column in columns.items()}
+    dated = {site: _with_dates(column, reading) for site, column in columns.items()}
     for column in dated.values():
         if column.steps.dtype == MONTHS and not monthly:
-            raise InputError(f"{column.source}: has monthly values, but model.step is daily")
+            step = "weekly" if reading.weekly else "daily"
+            raise InputError(f"{column.source}: has monthly values, but model.step is {step}")
+        if column.weekly and not (reading.weekly or monthly):
+            raise InputError(f"{column.source}: has weekly values, but model.step is daily")
     if reading.period is None:
         period = common_period(list(dated.values()))
     else:
         period = Period.of(np.array(reading.period).astype(reading.start.dtype))
-        require_period(list(dated.values()), period)
+        require_period(list(dated.values()), period, reading.period_key)
     parts = []
     for site, column in dated.items():
         column = _complete(column, site, period, reading.fill_gaps, _OF_A_CASE)
@@ -152,10 +161,13 @@ def _require_alike(columns: list[Column]) -> None:
             )
 
 
-def _with_dates(column: Column, start: np.datetime64) -> Column:
+def _with_dates(column: Column, reading: FlowReading) -> Column:
     if column.dates is not None:
         return column
-    return replace(column, dates=start + np.arange(column.values.shape[1]))
+    if reading.weekly:
+        rows = None if column.rows is None else column.rows.repeat(WEEK, axis=1)
+        column = replace(column, values=column.values.repeat(WEEK, axis=1), rows=rows, weekly=True)
+    return replace(column, dates=reading.start + np.arange(column.values.shape[1]))
 
 
 def _complete(column: Column, site: str, period: Period, fill_gaps: int, way_out: str) -> Column:
@@ -193,7 +205,7 @@ def _flow_unit(column: Column, site: str, reading: FlowReading) -> Unit:
         return given or _M3S
     if given and given.size == 1:
         given = None  # the default may be written out, and so contradicts nothing
-    unit = as_rate(own, given, usual_seconds(column.steps))
+    unit = as_rate(own, given, column.row_seconds)
     if given and not reading.of_scenarios and not unit.equals(given):
         raise InputError(f"{column.source}: has the column {column.title}, but model.flows.unit is {given.spelling}")
     return unit

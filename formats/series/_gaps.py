@@ -8,6 +8,7 @@ import numpy as np
 from forebay.core import InputError
 from forebay.formats.series._calendar import step_name
 from forebay.formats.series._columns import Column
+from forebay.solvers.river import WEEK
 
 _log = logging.getLogger("forebay")
 
@@ -20,6 +21,7 @@ def without_missing(
     Any other gap is refused if it is at a step that is `used`, and the message ends with the `way_out`.
     """
     values = np.where(missing, np.nan, column.values)
+    longest *= WEEK if column.weekly else 1
     for member in np.flatnonzero(missing.any(axis=1)).tolist():
         for start, end in _gaps(missing[member]):
             inside = start > 0 and end < values.shape[1]

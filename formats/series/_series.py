@@ -1,23 +1,25 @@
 """A river's series, such as a demand or evaporation, and what it is at each step of any flows."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from forebay.core import InputError
 from forebay.formats import Unit
-from forebay.formats.series._calendar import DAYS, Period, time_of_year
+from forebay.formats.series._calendar import DAYS, YEARS, Period, time_of_year
 from forebay.formats.series._rates import as_rate, per_step, usual_seconds
 
-Timing = Literal["yearly", "dated", "by step"]
+Timing = Literal["yearly", "by day number", "dated", "by step"]
+NUMBER = Unit("number", 1.0)  # of a series that is taken as it is, whatever its unit
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
     """Amounts in SI units, over the `divisor` of their unit, for consecutive days, months or years.
 
-    A `yearly` series repeats. One `by step` was given without dates, and has those of the record.
+    A `yearly` series repeats by date. One `by day number` repeats by the day's number in its year, so after February
+    it comes a date earlier in a leap year. One `by step` was given without dates, and has those of the record.
     """
 
     amounts: np.ndarray
@@ -54,6 +56,8 @@ class Series:
     def _places(self, steps: np.ndarray) -> np.ndarray:
         """The number of the value for each step. A leap day that the series lacks takes the day before."""
         wanted = steps.astype(self.dates.dtype)
+        if self.timing == "by day number":
+            return (wanted - wanted.astype(YEARS)).astype(int)
         if self.timing == "yearly":
             times = time_of_year(self.dates)
             order = np.argsort(times)
@@ -70,6 +74,13 @@ class Series:
         )
 
 
+class Pattern(NamedTuple):
+    """How a year's values are placed in time."""
+
+    start: np.datetime64  # of the first, in a year without a leap day
+    by_day_number: bool
+
+
 @dataclass(frozen=True)
 class SeriesReading:
     """What a case says about how to read a series."""
@@ -80,6 +91,9 @@ class SeriesReading:
     declared: bool = False  # whether the case gave that unit, rather than leave the default
     column: str | None = None  # the title of the one to read
     fill_gaps: int = 0  # the longest gap to fill, in steps
+    weekly: bool = False  # whether the steps are weeks, of which `steps` gives the days
+    pattern: Pattern | None = None  # if the case says that undated values are a year's
+    recorded: bool = False  # whether it is what happened, so that no year stands for another
 
     @property
     def declared_unit(self) -> Unit | None:

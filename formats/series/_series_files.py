@@ -24,7 +24,8 @@ from forebay.formats.series._calendar import (
 from forebay.formats.series._column_names import pick_column
 from forebay.formats.series._columns import Column, table_columns
 from forebay.formats.series._gaps import without_missing
-from forebay.formats.series._series import Series, SeriesReading, in_si
+from forebay.formats.series._rates import as_rate
+from forebay.formats.series._series import NUMBER, Series, SeriesReading, in_si
 from forebay.formats.series._undated_series import undated_series, weekly_pattern
 from forebay.formats.tables import NumberTable, calendar_role, marks_missing, read_title, stated_unit, words_in
 from forebay.solvers.river import is_leap_day, month_of
@@ -56,8 +57,14 @@ def read_series(source: str, reading: SeriesReading) -> Series:
     column = _only_column(content, reading)
     own = _unit(column, reading)
     if column.dates is not None:
+        _refuse_pattern(source, reading)
         return _from_dates(column, column.dates, reading, own)
     return _from_labels(source, _complete(column, reading), _labels(content), reading, own)
+
+
+def _refuse_pattern(source: str, reading: SeriesReading) -> None:
+    if reading.pattern:
+        raise InputError(f"{source}: says itself when its values are; `start` and `by` are for values alone")
 
 
 def _from_array(source: str, array: np.ndarray, reading: SeriesReading) -> Series:
@@ -85,6 +92,8 @@ def _only_column(table: NumberTable, reading: SeriesReading) -> Column:
 
 def _unit(column: Column, reading: SeriesReading) -> Unit | None:
     """The unit that the file gives the column, if any. For a rate, it may be a bare volume or depth."""
+    if reading.unit == NUMBER:
+        return None
     dimension = reading.unit.dimension
     dimensions = [dimension, _AMOUNT_OF[dimension]] if dimension in _AMOUNT_OF else [dimension]
     return stated_unit(column.source, column.title, column.prose, dimensions, reading.declared_unit)
@@ -101,10 +110,13 @@ def _complete(column: Column, reading: SeriesReading, used: np.ndarray | None = 
 def _from_dates(column: Column, dates: np.ndarray, reading: SeriesReading, own: Unit | None) -> Series:
     """Gaps matter only at the record's dates. A single year that does not cover the record stands for every year."""
     record = Period.of(reading.steps)
+    own = own and as_rate(own, reading.declared_unit, column.row_seconds)
     is_one_year = np.count_nonzero(~is_leap_day(dates)) == (365 if dates.dtype == DAYS else 12)
-    if is_one_year and not Period.of(dates).covers(record):
+    if is_one_year and not reading.recorded and not Period.of(dates).covers(record):
         _log.warning("%s: its one year, from %s, is repeated in every year.", column.source, dates[0])
         return in_si(column.source, _complete(column, reading), dates, "yearly", reading, own)
+    if reading.recorded and column.weekly and not reading.weekly:
+        raise InputError(f"{column.source}: has weekly values, but the model's steps are not weeks")
     values = _complete(column, reading, used=record.touches(dates))
     return in_si(column.source, values, dates, "dated", reading, own)
 
@@ -175,6 +187,7 @@ def _from_labels(source: str, values: np.ndarray, labels: Labels, reading: Serie
     count = len(values)
     if not labels:
         return undated_series(source, values, reading, own)
+    _refuse_pattern(source, reading)
     if "month" in labels and count in _YEARS_BY_LENGTH and (count == 12 or "day" in labels):
         dates = _YEARS_BY_LENGTH[count]
         days = labels["day"] - 1 if count > 12 else 0

@@ -6,7 +6,6 @@ import numpy as np
 
 from forebay.core import InputError
 from forebay.formats import month_named
-from forebay.formats.series._calendar import step_name
 from forebay.formats.tables import NumberTable, TextColumn, calendar_role, plain_name
 from forebay.solvers.river import month_of
 
@@ -14,11 +13,11 @@ _log = logging.getLogger("forebay")
 _EVEN = 1.15  # the longest month against the shortest, and a little more
 
 
-def check_undated(table: NumberTable, rows: np.ndarray, start: np.datetime64) -> None:
+def check_undated(table: NumberTable, rows: np.ndarray, start: np.datetime64, step: str) -> None:
     """Refuses a table whose `rows`, which are one member's, say that they are of other times than from `start`."""
     for column in (*table.numeric, *table.wordy):
         if plain_name(column.title) not in table.expected:
-            _check_column(table, column, rows, start)
+            _check_column(table, column, rows, start, step)
     # In a single column, an empty cell is an empty line, which the table's reader has skipped.
     spacing = np.diff(table.lines)
     usual_spacing = spacing.min(initial=table.lines[-1])
@@ -28,10 +27,9 @@ def check_undated(table: NumberTable, rows: np.ndarray, start: np.datetime64) ->
         _log.warning(message, table.name, table.lines[skipped[0]] + 1)
 
 
-def _check_column(table: NumberTable, column: TextColumn, rows: np.ndarray, start: np.datetime64) -> None:
+def _check_column(table: NumberTable, column: TextColumn, rows: np.ndarray, start: np.datetime64, step: str) -> None:
     """A column of times may count the steps, or name their months. An even one titled `time` gets only a warning."""
     role = calendar_role(column.title)
-    step = step_name(start)
     if column in table.wordy:
         numbers = np.array([month_named(column.cells[row]) or np.nan for row in rows], dtype=float)
         role = role or ("month" if np.isfinite(numbers).all() else None)

@@ -7,12 +7,14 @@ import numpy as np
 from forebay.core import InputError
 from forebay.formats import RATE_OF, Unit
 from forebay.formats.series._calendar import DAYS, DAYS_OF_A_YEAR, MONTHS_OF_A_YEAR, Period, step_name, time_of_year
+from forebay.formats.series._patterns import year_pattern
 from forebay.formats.series._rates import as_rate
 from forebay.formats.series._series import Series, SeriesReading, in_si
 from forebay.solvers import DAY
-from forebay.solvers.river import days_without_leap_days, is_leap_day
+from forebay.solvers.river import WEEK, days_without_leap_days, is_leap_day
 
 _log = logging.getLogger("forebay")
+_OTHER_STARTS = 'For a year of 366 days, or one from another date, write { file = "...", start = "10-01" }'
 
 
 def undated_series(place: str, values: np.ndarray, reading: SeriesReading, own: Unit | None = None) -> Series:
@@ -22,6 +24,11 @@ def undated_series(place: str, values: np.ndarray, reading: SeriesReading, own: 
     """
     steps = reading.steps
     count = len(values)
+    if reading.pattern:
+        return year_pattern(place, values, reading, own)
+    if reading.weekly and count == len(steps) // WEEK and count not in (1, 12, 52, 365):
+        own = own and as_rate(own, reading.declared_unit, WEEK * DAY)
+        return in_si(place, values.repeat(WEEK), steps[: count * WEEK], "by step", reading, own)
     if count == 1 and own and own.dimension in RATE_OF and not reading.declared:
         raise InputError(f"{place}: one value in {own.spelling} could be a day's or a month's; give the rate")
     is_one_for_each_month = steps.dtype != DAYS and count == len(steps)
@@ -47,7 +54,7 @@ def undated_series(place: str, values: np.ndarray, reading: SeriesReading, own: 
         return weekly_pattern(place, values, reading, own)
     raise InputError(
         f"{place}: has {count} values; give them dates, or give 1, 12 (months from January), 52 (weeks), 365 (days), "
-        f"or one for each of the flows' {len(steps)} {step_name(steps)}s"
+        f"or one for each of the flows' {len(steps)} {step_name(steps)}s. {_OTHER_STARTS}"
     )
 
 

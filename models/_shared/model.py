@@ -67,7 +67,7 @@ class Model(OffersProblem, Generic[TableT]):
         problem = self.problem
         objectives, constraints = np.hsplit(results, [len(problem.objectives)])
         return Solution(
-            kind=self.table.policy_kind,
+            kind=self.table.kind_of_points,
             names=Names(self.variable_names, problem.objectives, problem.constraints),
             parameters=_as_reported(self.as_simulated(points), problem),
             objectives=self.true_objectives(points, objectives),
@@ -127,8 +127,11 @@ class Model(OffersProblem, Generic[TableT]):
 
     def evaluate(self, solution: Solution, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
         """The answer of `evaluate`: it runs the members `ids` again, and compares with what the search saw."""
+        return self._answer(solution, ids, self._apply(solution.parameters[ids], scenarios))
+
+    def _answer(self, solution: Solution, ids: np.ndarray, applied: Applied) -> dict[str, Any]:
+        """The answer of `evaluate`, given the results of the members `ids`."""
         members = solution.take(ids)
-        applied = self._apply(members.parameters, scenarios)
         rows = list(self.rows(applied.by_scenario, members.parameters, ids))
         controls = dict(zip(ids.tolist(), members.parameters.tolist(), strict=True))
         for row in rows:

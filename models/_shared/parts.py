@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
-from forebay.core import Export, Plate, Selection
+from forebay.core import Comparison, Export, Plate, Selection
 from forebay.models._shared.table import ModelTable
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class ModelParts:
     model: str  # a subclass of Model
     exports: str | None = None  # a dictionary of Exports, by name
     figures: str | None = None  # a function from a Selection to its Plates
+    comparisons: str | None = None  # a function from a Selection to its Comparisons, for the report
 
     def model_class(self) -> "type[Model]":
         """The class that makes a case ready to simulate."""
@@ -37,6 +38,10 @@ class ModelParts:
     def own_figures(self, selection: Selection) -> list[Plate]:
         """The figures that the model adds to the report."""
         return self._load(self.figures)(selection) if self.figures else []
+
+    def own_comparisons(self, selection: Selection) -> list[Comparison]:
+        """The run's members beside the case's baselines."""
+        return self._load(self.comparisons)(selection) if self.comparisons else []
 
     def _load(self, reference: str) -> Any:
         return resolve_name(f"{self.package}.{reference}")

@@ -17,7 +17,7 @@ class ModelTable(TableWithUnits):
     kind: str
 
     usual_method: ClassVar[str] = "moea"
-    policy_kind: ClassVar[str] = "variables"  # what a point of its problem is
+    policy_kind: ClassVar[str] = "variables"  # what a point of its problem is, unless a case can choose
     scenario_key: ClassVar[str | None] = None  # the key that --scenarios sets
     changeable_on_evaluation: ClassVar[tuple[str, ...]] = ()
     changeable_on_resume: ClassVar[tuple[str, ...]] = ()
@@ -31,6 +31,11 @@ class ModelTable(TableWithUnits):
     def paper_case(cls, given: Mapping[str, Any]) -> str | None:
         """Which of a paper's cases these keys are like, for a method whose paper has settings for each."""
         return None
+
+    @property
+    def kind_of_points(self) -> str:
+        """The kind of policy that a point of this case's problem is."""
+        return self.policy_kind
 
     def given_keys(self) -> dict[str, Any]:
         """The keys from which this table could be made again, in any working folder."""

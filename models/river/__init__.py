@@ -4,5 +4,10 @@ from forebay.models import ModelParts
 from forebay.models.river._table import RiverTable
 
 PARTS = ModelParts(
-    __name__, RiverTable, model="_model:RiverBasin", exports="_exports:EXPORTS", figures="_figures:plates"
+    __name__,
+    RiverTable,
+    model="_model:RiverBasin",
+    exports="_exports:EXPORTS",
+    figures="_figures:plates",
+    comparisons="_figures:comparisons",
 )

@@ -8,10 +8,10 @@ import numpy as np
 
 from forebay.hpc import World, evaluate_once
 from forebay.models import ModelCase
-from forebay.models.river._operator import Trace
 from forebay.models.river._planning import reduction_of
 from forebay.models.river._scenarios import RiverOnFlows
 from forebay.models.river._table import RiverTable
+from forebay.models.river._wiring import Trace
 from forebay.policies.planning import foresight_bound
 from forebay.solvers import YEAR
 from forebay.solvers.river import Reduction, River, water_balance

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.models import ModelCase
+from forebay.models.river._measure_tables import MeasureTable
 from forebay.models.river._table import RiverTable
 from forebay.solvers import DAY
-from forebay.solvers.river import Demand, Flows, Objective, RatedGauge, Reservoir, River
+from forebay.solvers.river import Demand, Flows, Measure, RatedGauge, Reservoir, River
 
 _log = logging.getLogger("forebay")
 _LOWEST_LEVEL = -1000.0  # m
@@ -32,7 +33,7 @@ class _Doubt(NamedTuple):
 
 def check_river(case: ModelCase[RiverTable], river: River, record: Flows, from_run_file: bool) -> None:
     """Refuses what cannot be, and warns of what is unlikely. A run that exists is only warned about."""
-    doubts = [*_about_nodes(case.table, river, record), *_about_objectives(case.table, river)]
+    doubts = [*_about_nodes(case.table, river, record), *_about_measures(case.table, river)]
     if not from_run_file:
         doubts += _about_flows(case.table, record)
     for doubt in doubts:
@@ -65,8 +66,7 @@ def _mean_flows(river: River, record: Flows) -> dict[str, float]:
     """The mean flow at each node: all that enters the river above it, and so the most that could reach it."""
     sites = {name: set(node.sites) for name, node in river.nodes.items()}
     for name in river.upstream_first():
-        node = river.nodes[name]
-        for target in (*node.to, *(node.outlets if isinstance(node, Reservoir) else ())):
+        for target in river.targets_of(name):
             sites[target] |= sites[name]
     means = record.values.mean(axis=(0, 1))
     return {name: float(means[sorted(above)].sum()) for name, above in sites.items()}
@@ -78,7 +78,8 @@ def _about_nodes(model: RiverTable, river: River, record: Flows) -> Iterator[_Do
         node = river.nodes[name]
         flow = flows[name]
         if isinstance(node, Reservoir):
-            for doubt in (*_about_curves(node), *_about_reservoir(node, flow)):
+            plant_keys = list(model.reservoirs[name].all_plants)
+            for doubt in (*_about_curves(node), *_about_reservoir(node, flow), *_about_plants(node, plant_keys)):
                 yield doubt._replace(key=f"nodes.{name}.{doubt.key}")
         elif isinstance(node, Demand) and flow > 0 and node.demand.mean() > _MOST_DEMAND * flow:
             cause = f"its mean is {node.demand.mean():.4g} m3/s, and that of all the flows above it {flow:.4g}"
@@ -139,26 +140,44 @@ def _about_reservoir(node: Reservoir, flow: float) -> Iterator[_Doubt]:
     most = node.most_release[:, 1]
     if (least >= most).all() and (least > most).any():
         yield _Doubt("release_limits_m3s", "the least release is above the most; the order is storage, least, most")
-    if node.plant:
-        yield from _about_stage("plant.tailwater_m", node.plant.tailwater)
-        full = np.interp(node.capacity, *node.level.T)
-        if node.plant.tailwater[:, 1].min() >= full:
-            yield _Doubt("plant.tailwater_m", f"is above the full level, {full:g} m, so the plant never has a head")
+    for pool in node.rules.pools:
+        if pool.top.max() < node.capacity / _ANOTHER_UNIT and pool.top.any():
+            cause = f"is at most {pool.top.max():g}, in a reservoir of {node.capacity:g}; is it in m3?"
+            yield _Doubt("rules.flood_pool_m3", cause, certain=True)
+    if node.rules.least is not None and node.rules.least.mean() > flow > 0:
+        cause = f"its mean is {node.rules.least.mean():.4g} m3/s, and that of all the flows above it only {flow:.4g}"
+        yield _Doubt("rules.least_release_m3s", cause)
 
 
-def _about_objectives(model: RiverTable, river: River) -> Iterator[_Doubt]:
-    for (name, table), objective in zip(model.objectives.items(), river.objectives, strict=True):
-        key = f"objectives.{name}"
+def _about_plants(node: Reservoir, keys: list[str]) -> Iterator[_Doubt]:
+    full = np.interp(node.capacity, *node.level.T)
+    for key, plant in zip(keys, node.plants, strict=True):
+        yield from _about_stage(f"{key}.tailwater_m", plant.tailwater)
+        if plant.tailwater[:, 1].min() >= full:
+            yield _Doubt(f"{key}.tailwater_m", f"is above the full level, {full:g} m, so the plant never has a head")
+
+
+def _about_measures(model: RiverTable, river: River) -> Iterator[_Doubt]:
+    for (key, table), measure in zip(model.measures.items(), river.measures, strict=True):
         if not isinstance(table.over, str) and 0 < table.over < 1:
             yield _Doubt(f"{key}.over", f"is a percentile from 0 to 100; did you mean {100 * table.over:g}?")
-        if objective.quantity == "level":
-            yield from _about_level_objective(key, objective, river.reservoirs[objective.places[0]])
+        (place, quantity, _), *others = measure.terms
+        if quantity in ("level", "storage") and not others:
+            yield from _about_range(key, table, measure, river.reservoirs[place])
 
 
-def _about_level_objective(key: str, objective: Objective, node: Reservoir) -> Iterator[_Doubt]:
-    lowest, highest = np.interp([0, node.capacity], *node.level.T)
-    span = f"the level of {objective.places[0]}, which runs from {lowest:g} to {highest:g} m"
-    if objective.curve is None and not lowest <= objective.parameter <= highest:
-        yield _Doubt(key, f"compares {objective.parameter:g} with {span}, so no policy can change it")
-    if objective.curve is not None and objective.curve[0, 0] >= highest:
-        yield _Doubt(f"{key}.damage", f"starts at {objective.curve[0, 0]:g}, but is read at {span}")
+def _about_range(key: str, table: MeasureTable, measure: Measure, node: Reservoir) -> Iterator[_Doubt]:
+    """For a measure of one reservoir's level or storage."""
+    place, quantity, _ = measure.terms[0]
+    lowest, highest = np.interp([0, node.capacity], *node.level.T) if quantity == "level" else (0, node.capacity)
+    span = (
+        f"the {quantity} of {place}, which runs from {lowest:g} to {highest:g} {'m' if quantity == 'level' else 'm3'}"
+    )
+    if measure.threshold:
+        levels = measure.threshold.levels
+        if not np.any((lowest <= levels) & (levels <= highest)):
+            yield _Doubt(key, f"compares {levels.max():g} with {span}, so no policy can change whether it is met")
+        elif quantity == "storage" and 0 < levels.max() < highest / _ANOTHER_UNIT:
+            yield _Doubt(key, f"compares {levels.max():g} with {span}; is its unit right?")
+    elif table.quantity is None and measure.curve is not None and measure.curve[0, 0] >= highest:
+        yield _Doubt(f"{key}.damage", f"starts at {measure.curve[0, 0]:g}, but is read at {span}")

@@ -4,10 +4,19 @@ import numpy as np
 
 from forebay.core import Export, Rows, Selection, always, entries_of, rows_of, variable_rows
 from forebay.formats import as_text
+from forebay.models.river._look_up_table import look_up_table
 from forebay.models.river._model import RiverBasin
 from forebay.models.river._table_operator import TableOperator
+from forebay.solvers.river import Outlet, River, Series
 
-_UNITS = {"storage": "_m3", "level": "_m", "power": "_w", "value": "", "benefit": "_per_s"}  # any other is a flow
+_UNITS = {
+    "storage": "_m3",
+    "level": "_m",
+    "power": "_w",
+    "pumping": "_w",
+    "value": "",
+    "benefit": "_per_s",
+}  # any other is a flow
 
 
 def _operators_table(selection: Selection) -> Rows:
@@ -31,12 +40,11 @@ def _operators_table(selection: Selection) -> Rows:
 
 
 def _policy_arrays(selection: Selection) -> dict[str, np.ndarray]:
-    """The chosen members' `Policy.arrays`. One within a group is named after both."""
+    """The chosen members' arrays. One within a group is named after both."""
     model: RiverBasin = selection.run.model
     solution = selection.run.solution
-    policy = model.operator_of(solution).policy_of(solution, selection.ids)
     arrays = {"ids": selection.ids} if solution.has_variables else {}
-    for name, value in policy.arrays().items():
+    for name, value in model.operator_of(solution).arrays(solution, selection.ids.tolist()).items():
         if isinstance(value, dict):
             arrays |= {f"{name}_{part}": array for part, array in value.items()}
         else:
@@ -57,10 +65,12 @@ def _control_rows(selection: Selection) -> Rows:
 def _series(selection: Selection) -> Rows:
     """Every quantity of every place, at each step of each member."""
     model: RiverBasin = selection.run.model
-    operator = model.operator_of(selection.run.solution)
-    policy = operator.policy_of(selection.run.solution, [selection.only_id("policies")])
+    solution = selection.run.solution
+    number = selection.only_id("policies")
     river = model.scenarios.given_or_training(selection.scenarios)
-    members = [trace.series for trace in operator.traces(policy, river)]
+    members = [
+        _shown(trace.series, river.network) for trace in model.operator_of(solution).traces_of(solution, number, river)
+    ]
     dates = np.datetime_as_string(river.flows.dates.astype("datetime64[D]"))
     header = [f"{place}_{quantity}{_UNITS.get(quantity, '_m3s')}" for place, quantity in members[0]]
     rows = (
@@ -71,8 +81,59 @@ def _series(selection: Selection) -> Rows:
     return Rows(["date", "member", *header], rows)
 
 
+def _shown(series: Series, river: River) -> Series:
+    """Without what follows from the rest, and what a place has no means to do."""
+    with_plants = {plant.outlet for node in river.reservoirs.values() for plant in node.plants}
+    hidden = set()
+    for name, node in river.nodes.items():
+        hidden |= {(name, "release"), (name, "supply")}
+        if isinstance(node, Outlet) and name not in with_plants:
+            hidden.add((name, "power"))
+        if isinstance(node, Outlet) and not node.pump:
+            hidden.add((name, "pumping"))
+    return {key: values for key, values in series.items() if key not in hidden}
+
+
+def _decisions(selection: Selection) -> Rows:
+    """What the policy observed and asked for at each step of each member, and what was then released."""
+    model: RiverBasin = selection.run.model
+    operator = model.searched
+    if not selection.run.solution.has_variables:
+        raise selection.run.lacks("decisions to export; see its series")
+    point = selection.run.solution.parameters[selection.only_id("policies")]
+    river = model.scenarios.given_or_training(selection.scenarios)
+    dates = np.datetime_as_string(river.flows.dates.astype("datetime64[D]"))
+    rows: list[list[object]] = []
+    for member, trace in enumerate(operator.traces(point, river)):
+        observed = operator.observed_in(trace, river)
+        released = [_released(trace.series, name) for name in river.network.decisions]
+        rows += rows_of(dates, np.full(len(dates), member), observed, operator.asked(point, observed), *released)
+    releases = [f"{name}_{part}_m3s" for part in ("asked", "released") for name in operator.decisions]
+    return Rows(["date", "member", *operator.observed_names, *releases], rows)
+
+
+def _released(series: Series, decision: str) -> np.ndarray:
+    if (decision, "release") in series:
+        return series[decision, "release"]
+    return series[decision, "outflow"] + series[decision, "loss"]
+
+
+def _table(selection: Selection) -> Rows:
+    if selection.run.solution.kind == "tables":
+        return _operators_table(selection)
+    return look_up_table(selection.run.model, selection.run.solution.parameters[selection.only_id("policies")])
+
+
+def _source(selection: Selection) -> str:
+    model: RiverBasin = selection.run.model
+    solution = selection.run.solution
+    return model.operator_of(solution).source(solution, selection.only_id("policies"))
+
+
 EXPORTS = {
     "controls": Export(text=_control_rows, array=lambda selection: selection.members.parameters, by_member=True),
-    "policy": Export(text=_policy_rows, arrays=_policy_arrays, by_member=True),
+    "policy": Export(text=_policy_rows, arrays=_policy_arrays, code=_source, by_member=True),
+    "table": Export(text=_table, by_member=True),
     "series": Export(text=_series, by_member=True, simulated=always),
+    "decisions": Export(text=_decisions, by_member=True, simulated=always),
 }

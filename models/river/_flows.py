@@ -31,6 +31,7 @@ def flow_reading(model: RiverTable) -> FlowReading:
     first, last = table.period or (None, None)
     return FlowReading(
         start=np.datetime64(table.start, "M" if model.step == "monthly" else "D"),
+        weekly=model.step == "weekly",
         unit=require_unit("", table.unit, "flow") if "unit" in table.model_fields_set else None,
         columns=table.columns,
         period=(np.datetime64(first), np.datetime64(last)) if first and last else None,
@@ -46,14 +47,29 @@ def read_scenarios(model: RiverTable, source: ArraySource) -> Flows:
     return read_flows(source, model.sites, reading)
 
 
+def read_test_years(model: RiverTable) -> Flows | None:
+    """The part of the case's files that is kept for testing, if there is one."""
+    table = model.flows
+    if table.test_period is None:
+        return None
+    first, last = map(np.datetime64, table.test_period)
+    return _read_files(model, replace(flow_reading(model), period=(first, last), period_key="model.flows.test_period"))
+
+
+def _read_files(model: RiverTable, reading: FlowReading) -> Flows:
+    table = model.flows
+    if table.file:
+        return read_flows(table.file, model.sites, reading)
+    assert table.files is not None
+    return read_flow_files({site: table.files[site] for site in model.sites}, reading)
+
+
 def read_record(model: RiverTable) -> Flows:
     """The case's own flows, from its files or generated."""
     table = model.flows
     start = np.datetime64(table.start)
-    if table.file:
-        return read_flows(table.file, model.sites, flow_reading(model))
-    if table.files:
-        return read_flow_files({site: table.files[site] for site in model.sites}, flow_reading(model))
+    if table.file or table.files:
+        return _read_files(model, flow_reading(model))
     if given := table.distribution:
         return _distribution(given, model).sample(start, members=1, years=given.years, seed=[given.seed, RECORD])
     monsoon = table.monsoon

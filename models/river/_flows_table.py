@@ -75,17 +75,28 @@ class FlowsTable(TableWithUnits):
     start: datetime.date = datetime.date(2001, 1, 1)
     columns: dict[str, str] = Field(default_factory=dict)
     period: tuple[datetime.date, datetime.date] | None = None
+    test_period: tuple[datetime.date, datetime.date] | None = None
     fill_gaps: GapLength = 0
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if not (self.file or self.files or self.monsoon or self.kumaraswamy):
             raise BadKey("file", "is missing: give it, or files, or a monsoon or kumaraswamy table")
-        for key in ("columns", "period", "fill_gaps"):
+        for key in ("columns", "period", "test_period", "fill_gaps"):
             if getattr(self, key) and not (self.file or self.files):
                 raise BadKey(key, "is for flows from a file, and these are generated")
-        if self.period and self.period[0] > self.period[1]:
-            raise BadKey("period", "must be [first date, last date]")
+        for key, period in {"period": self.period, "test_period": self.test_period}.items():
+            if period and period[0] > period[1]:
+                raise BadKey(key, "must be [first date, last date]")
+        if self.test_period and not self.period:
+            raise BadKey("period", "is missing; beside a test_period, it gives the years to optimise on")
+        if (
+            self.test_period
+            and self.period
+            and self.test_period[0] <= self.period[1]
+            and self.period[0] <= self.test_period[1]
+        ):
+            raise BadKey("test_period", "overlaps period, so the test would not be of unseen years")
         return self
 
     @property

@@ -1,17 +1,16 @@
 """From a river case's tables and files to the simulator's description of it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from graphlib import CycleError
 
 import numpy as np
 
-from forebay.core import Table
-from forebay.formats import AREA, FLOW, LEAST, LEVEL, MOST, STORAGE, Variable
+from forebay.formats import FLOW, LEVEL
 from forebay.formats.series import read_flows
 from forebay.models import ModelCase
 from forebay.models.river._flows import flow_reading
-from forebay.models.river._inputs import RiverInputs
+from forebay.models.river._inputs import InputsOn, RiverInputs
+from forebay.models.river._measures import measure_of
 from forebay.models.river._network_tables import (
     DemandNode,
     LagNode,
@@ -20,7 +19,7 @@ from forebay.models.river._network_tables import (
     RatedGaugeTable,
     ReservoirNode,
 )
-from forebay.models.river._objectives import ObjectiveTable
+from forebay.models.river._reservoirs import outlets_of, reservoir_of
 from forebay.models.river._table import RiverTable
 from forebay.solvers.river import (
     Demand,
@@ -28,107 +27,78 @@ from forebay.solvers.river import (
     Lag,
     NetworkFit,
     NetworkGauge,
-    Objective,
-    Outlet,
-    Plant,
     RatedGauge,
-    Reservoir,
     River,
+    Steps,
     fit_network,
     lagged,
-    step_seconds,
 )
 
-_NO_LIMIT = 1e12  # m3/s
 _LEAST_STEPS_PER_WEIGHT = 5
 
 
 class RiverBuilder:
-    """Builds the river for the dates of any flows."""
+    """Builds the river for the steps of any flows."""
 
     def __init__(self, case: ModelCase[RiverTable], inputs: RiverInputs) -> None:
         self._case = case
         self._model = case.table
         self._inputs = inputs
 
-    def build(self, dates: np.ndarray) -> River:
-        """The river, with each of its series at these dates."""
+    def build(self, steps: Steps) -> River:
+        """The river, with each of its series on these steps."""
         model = self._model
-        nodes = {name: self._node(name, node, dates) for name, node in model.nodes.items()}
-        for name, node in model.reservoirs.items():
-            nodes.update(zip(model.outlet_names(name), self._outlets(f"nodes.{name}", node, dates), strict=True))
-        return River(
+        inputs = InputsOn(self._inputs, steps)
+        nodes = {name: self._node(name, node, inputs) for name, node in model.nodes.items()}
+        for name in model.reservoirs:
+            nodes |= outlets_of(model, name, inputs)
+        river = River(
             nodes=nodes,
             gauges={name: self._gauge(name, gauge) for name, gauge in model.gauges.items()},
-            objectives=tuple(self._objective(name, objective) for name, objective in model.objectives.items()),
-            step_seconds=step_seconds(dates),
+            measures=tuple(measure_of(key, table, model, nodes, inputs) for key, table in model.measures.items()),
+            step_seconds=steps.seconds,
             substeps=model.substeps,
         )
+        return self._with_priorities(river)
 
     def fit(self, name: str, gauge: NetworkGaugeTable) -> NetworkFit:
         """A network gauge's fit to its series. It is made once, and kept in the run file."""
         kept = self._inputs.keep(f"gauges.{name}", lambda: self._fit(name, gauge)._asdict())
         return NetworkFit(**kept)
 
-    def _node(self, name: str, node: Node, dates: np.ndarray) -> Junction:
+    def _node(self, name: str, node: Node, inputs: InputsOn) -> Junction:
         sites = tuple(self._model.sites.index(site) for site in node.inflows)
         if isinstance(node, LagNode):
             return Lag(sites=sites, to=node.to, steps=node.steps, initial_flow=node.initial_m3s)
         if isinstance(node, DemandNode):
-            demand = self._inputs.series(f"nodes.{name}.demand_m3s", node, dates)
+            demand = inputs.series(f"nodes.{name}.demand_m3s", node.demand_m3s)
             return Demand(sites=sites, to=node.to, demand=demand, consumed=node.consumed)
         if isinstance(node, ReservoirNode):
-            return self._reservoir(name, node, sites, dates)
+            return reservoir_of(self._model, name, sites, inputs)
         return Junction(sites=sites, to=node.to)
 
-    def _reservoir(self, name: str, node: ReservoirNode, sites: tuple[int, ...], dates: np.ndarray) -> Reservoir:
-        def curve(key: str, given: Any, *variables: Variable) -> np.ndarray:
-            return self._inputs.curve(f"nodes.{name}.{key}", given, variables)
-
-        limits = curve("release_limits_m3s", node.release_limits_m3s or ((0.0, 0.0, _NO_LIMIT),), STORAGE, LEAST, MOST)
-        plant = None
-        if node.plant:
-            plant = Plant(
-                capacity=node.plant.capacity_mw * 1e6,
-                turbine_flow=node.plant.turbine_m3s,
-                efficiency=node.plant.efficiency,
-                tailwater=curve("plant.tailwater_m", node.plant.tailwater_m, FLOW, LEVEL),
-            )
-        return Reservoir(
-            sites=sites,
-            to=node.to,
-            capacity=node.capacity_m3,
-            dead_storage=node.dead_storage_m3,
-            initial_storage=node.initial_m3,
-            level=curve("level_m", node.level_m, STORAGE, LEVEL),
-            area=curve("area_m2", node.area_m2, STORAGE, AREA),
-            least_release=limits[:, [0, 1]],
-            most_release=limits[:, [0, 2]],
-            evaporation=self._inputs.series(f"nodes.{name}.evaporation", node, dates),
-            plant=plant,
-            outlets=tuple(self._model.outlet_names(name)),
-        )
-
-    def _outlets(self, key: str, node: ReservoirNode, dates: np.ndarray) -> list[Outlet]:
-        def series(place: str, name: str, table: Table) -> np.ndarray:
-            return self._inputs.series(f"{place}.{name}", table, dates)
-
-        usual = series(key, "benefit_per_million_m3", node)
-        if node.benefit_per_million_m3 and not node.outlets:
-            return [Outlet(to=node.to, most=np.full(len(dates), _NO_LIMIT), loss=0.0, benefit=usual)]
-        outlets = []
-        for name, table in node.outlets.items():
-            place = f"{key}.outlets.{name}"
-            most = series(place, "most_m3s", table) + series(place, "most_m3_per_month", table)  # one is 0
-            benefit = usual if table.benefit_per_million_m3 is None else series(place, "benefit_per_million_m3", table)
-            outlets.append(Outlet(to={table.to: 1.0} if table.to else {}, most=most, loss=table.loss, benefit=benefit))
-        return outlets
-
-    def _objective(self, name: str, objective: ObjectiveTable) -> Objective:
-        def read_curve(key: str, given: Any, variables: Sequence[Variable]) -> np.ndarray:
-            return self._inputs.curve(f"objectives.{name}.{key}", given, variables)
-
-        return objective.build(self._model, read_curve)
+    def _with_priorities(self, river: River) -> River:
+        """Tells each demand of those below it that come first. A priority that could not be kept is refused."""
+        demands = {name: node for name, node in self._model.nodes.items() if isinstance(node, DemandNode)}
+        ranks = {name: np.inf if node.priority is None else node.priority for name, node in demands.items()}
+        nodes = dict(river.nodes)
+        for name, rank in ranks.items():
+            node = nodes[name]
+            assert isinstance(node, Demand)
+            seniors = [below for below in river.all_below(name) if ranks.get(below, np.inf) < rank]
+            within_reach = [below for below in river.reach_below(name) if below in seniors]
+            if rank < np.inf and (beyond := sorted(set(seniors) - set(within_reach))):
+                cause = f"cannot yield to {beyond[0]}, since a reservoir, a lag or a fork lies between them"
+                raise self._case.error(f"model.nodes.{name}.priority", cause)
+            nodes[name] = replace(node, seniors=tuple(within_reach))
+        ranked = replace(river, nodes=nodes)
+        try:
+            ranked.upstream_first()
+        except CycleError as error:
+            juniors = sorted({name for name in error.args[1] if ranked.way_to_seniors(name)})
+            cause = "are on different branches above a demand that comes first, and Forebay cannot share its claim"
+            raise self._case.error("model.nodes", f"{' and '.join(juniors)} {cause}; a pywr model can") from None
+        return ranked
 
     def _gauge(self, name: str, gauge: RatedGaugeTable | NetworkGaugeTable) -> RatedGauge | NetworkGauge:
         if isinstance(gauge, RatedGaugeTable):
@@ -142,9 +112,10 @@ class RiverBuilder:
         places, lags = zip(*_network_inputs(gauge), strict=True)
         columns = list(dict.fromkeys([name, *places]))
         reading = replace(flow_reading(self._model), columns={}, period=None, stages=self._model.gauges)
-        series, *others = read_flows(gauge.series, columns, reading).values
-        if others:
+        record = read_flows(gauge.series, columns, reading)
+        if record.members > 1:
             raise self._case.error(key, f"{gauge.series} has several members; give one record")
+        series = Steps(record.dates, self._model.days_of_step).means(record.values[0])
         weights = gauge.units * (len(lags) + 2)
         least = max(lags) + _LEAST_STEPS_PER_WEIGHT * weights
         if len(series) < least:

@@ -1,72 +1,73 @@
 """What a searched policy observes of a river: the inputs that `model.policy.inputs` names."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from forebay.core import compiled
-from forebay.models.river._table import RiverTable, split_input
-from forebay.solvers.river import Flows
+from forebay.models.river._policy_table import split_input
+from forebay.models.river._scenarios import RiverOnFlows
+from forebay.models.river._table import RiverTable
+from forebay.policies import Input
 
-_SEASON, _STORAGE, _INFLOW = range(3)
-_ALL_SITES = -1
-
-
-class PolicyInput(NamedTuple):
-    """One observed value. A policy scales its `low` to 0 and its `high` to 1."""
-
-    name: str
-    source: int
-    place: int  # a column of the seasons, a reservoir or a site
-    low: float = 0.0
-    high: float = 1.0
-    steps_ago: int = 0
+ALL_SITES = -1
 
 
-def policy_inputs(table: RiverTable, record: Flows) -> list[PolicyInput]:
-    """The case's inputs. Inflows scale by the record's greatest, so that a policy means the same on any other flows."""
-    return [one for entry in table.policy.inputs for one in _expand(entry, table, record)]
+class Observation(NamedTuple):
+    """One of a policy's inputs, and where its value comes from."""
+
+    input: Input
+    source: Literal["season", "month", "series", "storage", "inflow"]
+    place: int = 0  # a column of the seasons, or the number of a series, a reservoir or a site
+    steps_ago: int = 0  # the first step stands for any earlier
+
+    @property
+    def is_known(self) -> bool:
+        """Whether it is the same for every member and policy."""
+        return self.source not in ("storage", "inflow")
+
+    def known_values(self, river: RiverOnFlows) -> np.ndarray:
+        """Its value at each step, if it `is_known`."""
+        if self.source == "series":
+            return self._earlier(list(river.series.values())[self.place])
+        return river.seasons[:, self.place] if self.source == "season" else river.months
+
+    def values(self, river: RiverOnFlows, flows: np.ndarray, storages: np.ndarray) -> np.ndarray:
+        """Its value at each step of a run on flows [step, site], with storages [step, reservoir] at the starts."""
+        if self.is_known:
+            return self.known_values(river)
+        if self.source == "storage":
+            return storages[:, self.place]
+        return self._earlier(flows.sum(axis=1) if self.place == ALL_SITES else flows[:, self.place])
+
+    def _earlier(self, values: np.ndarray) -> np.ndarray:
+        return values[np.maximum(np.arange(len(values)) - self.steps_ago, 0)]
 
 
-def _expand(entry: str, table: RiverTable, record: Flows) -> Iterator[PolicyInput]:
+def observations_of(entries: Sequence[str], table: RiverTable, record: RiverOnFlows) -> list[Observation]:
+    """Inflows and series are scaled by the record's range, so that a policy means the same on any other flows."""
+    return [one for entry in entries for one in _expand(entry, table, record)]
+
+
+def _expand(entry: str, table: RiverTable, record: RiverOnFlows) -> Iterator[Observation]:
     name, steps = split_input(entry)
     kind, _, place = name.partition(":")
     if kind == "season":
-        yield PolicyInput(kind, _SEASON, 0)
+        yield Observation(Input(kind), "season")
     elif kind == "season-cycle":
-        yield PolicyInput("season_sine", _SEASON, 1)
-        yield PolicyInput("season_cosine", _SEASON, 2)
+        yield Observation(Input("season_sine"), "season", 1)
+        yield Observation(Input("season_cosine"), "season", 2)
     elif kind == "storage":
         for number, (reservoir, node) in enumerate(table.reservoirs.items()):
             if place in ("", reservoir):
                 low, high = node.storage_scale_m3 or (node.dead_storage_m3, node.capacity_m3)
-                yield PolicyInput(f"storage:{reservoir}", _STORAGE, number, low, high)
+                yield Observation(Input(f"storage:{reservoir}", low, high - low), "storage", number)
+    elif kind == "series":
+        low = float(record.series[place].min())
+        span = float(np.ptp(record.series[place])) or 1.0
+        yield Observation(Input(entry, low, span), "series", list(table.series).index(place), steps or 0)
     else:
-        site = table.sites.index(place) if place else _ALL_SITES
-        flows = record.values[..., site] if place else record.values.sum(axis=2)
-        yield PolicyInput(entry, _INFLOW, site, high=float(flows.max(initial=0)) or 1.0, steps_ago=steps or 1)
-
-
-def sources_of(inputs: Sequence[PolicyInput]) -> np.ndarray:
-    """The inputs as `observe` takes them."""
-    return np.array([(one.source, one.place, one.steps_ago) for one in inputs], dtype=np.int64)
-
-
-@compiled(forceinline=True, error_model="numpy", _nrt=False)
-def observe(
-    sources: np.ndarray, number: int, step: int, seasons: np.ndarray, storage: np.ndarray, flows: np.ndarray
-) -> float:
-    """One input's value at the start of a step, in its own unit. The first step's flows stand for any earlier."""
-    source = sources[number, 0]
-    place = sources[number, 1]
-    if source == _SEASON:
-        return seasons[step, place]
-    if source == _STORAGE:
-        return storage[place]
-    then = max(step - sources[number, 2], 0)
-    sites = range(flows.shape[1]) if place == _ALL_SITES else range(place, place + 1)
-    inflow = 0.0
-    for site in sites:
-        inflow += flows[then, site]
-    return inflow
+        site = table.sites.index(place) if place else ALL_SITES
+        flows = record.flows.take(slice(None))
+        greatest = float((flows[..., site] if place else flows.sum(axis=2)).max(initial=0)) or 1.0
+        yield Observation(Input(entry, span=greatest), "inflow", site, 1 if steps is None else steps)

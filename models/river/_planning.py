@@ -1,11 +1,14 @@
 """A river case as dynamic programming and Q-learning see it, or why they cannot."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from forebay.core import InputError
 from forebay.models import ModelCase
+from forebay.models.river._network_tables import ReservoirNode
+from forebay.models.river._rule_tables import RulesTable
 from forebay.models.river._scenarios import RiverOnFlows
 from forebay.models.river._table import RiverTable
 from forebay.policies.planning import MonthlyBalance, OffersMonthlyBalance
@@ -25,6 +28,11 @@ def obstacle_to_planning(table: RiverTable, river: River) -> Obstacle | None:
         return Obstacle("step", 'must be "monthly"')
     if [(objective.kind, objective.at) for objective in table.objectives.values()] != [("benefit", ())]:
         return Obstacle("objectives", 'must be one, of kind "benefit", over all the reservoirs')
+    if table.constraints:
+        return Obstacle("constraints", "must be none")
+    for name, dam in table.reservoirs.items():
+        for key in _unplanned_keys(dam):
+            return Obstacle(f"nodes.{name}.{key}", "must be left out")
     at_or_above_a_reservoir: set[str] = set()
     for name in reversed(river.upstream_first()):
         node = river.nodes[name]
@@ -33,14 +41,24 @@ def obstacle_to_planning(table: RiverTable, river: River) -> Obstacle | None:
             if isinstance(node, Lag | Demand):
                 return Obstacle(f"nodes.{name}", "only junctions may lie above a reservoir")
     for name, reservoir in river.reservoirs.items():
-        if reservoir.evaporation.any():
-            return Obstacle(f"nodes.{name}.evaporation", "must be 0; an outlet can have a loss")
         if reservoir.least_release[:, 1].any() or np.ptp(reservoir.most_release[:, 1]):
             cause = "must run from 0 to a limit that storage does not change"
             return Obstacle(f"nodes.{name}.release_limits_m3s", cause)
         if reservoir.initial_storage < reservoir.dead_storage:
             return Obstacle(f"nodes.{name}.initial_m3", "must be at least the dead storage")
     return None
+
+
+def _unplanned_keys(dam: ReservoirNode) -> Iterator[str]:
+    """Those of a reservoir's keys that the monthly balance knows nothing of."""
+    if dam.rules != RulesTable():
+        yield "rules"
+    if dam.target_m3s is not None:
+        yield "target_m3s"
+    for name, outlet in dam.outlets.items():
+        for key in ("least_m3s", "target_m3s", "priority", "pump"):
+            if getattr(outlet, key) is not None:
+                yield f"outlets.{name}.{key}"
 
 
 def reduction_of(case: ModelCase[RiverTable], river: RiverOnFlows) -> Reduction:

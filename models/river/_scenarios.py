@@ -1,36 +1,59 @@
 """A case's river on each of its sets of flows. A scenario is one member of a set."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from forebay.core import Tree
+from forebay.core import LANES, Tree
 from forebay.formats import ArraySource
+from forebay.formats.series import NUMBER
 from forebay.models import ModelCase
+from forebay.models.river._contradictions import contradictions
 from forebay.models.river._flows import (
     case_ensemble,
     read_record,
     read_scenarios,
+    read_test_years,
     restore_ensemble,
     restore_record,
     stored_form,
 )
-from forebay.models.river._inputs import RiverInputs
+from forebay.models.river._inputs import InputsOn, RiverInputs, SeriesKind
 from forebay.models.river._network import RiverBuilder
+from forebay.models.river._records import starting_as_recorded
+from forebay.models.river._reservoirs import targets_of
 from forebay.models.river._table import RiverTable
-from forebay.solvers.river import EVALUATION, TRAINING, Ensemble, PackedRiver, River, day_of_year, month_of, pack
+from forebay.solvers.river import (
+    EVALUATION,
+    TALLY_ROWS,
+    TRAINING,
+    Ensemble,
+    PackedRiver,
+    River,
+    Steps,
+    WeeklyMeans,
+    day_of_year,
+    month_of,
+    pack,
+)
 
+_log = logging.getLogger("forebay")
 _STEPS_AT_ONCE = 30_000
 
 
 @dataclass(frozen=True, eq=False)
 class RiverOnFlows:
-    """A river network that was built for the dates of these flows."""
+    """A river network that was built for the steps of these flows, with what else a policy may see of those steps."""
 
     network: River
-    flows: Ensemble
+    flows: Ensemble  # by the step
+    steps: Steps
+    series: dict[str, np.ndarray]  # the user's own, by name
+    targets: list[np.ndarray | None]  # for each decision
+    is_real: bool  # whether the flows are the case's own record, and so those on which its recorded operation happened
 
     @cached_property
     def packed(self) -> PackedRiver:
@@ -57,12 +80,22 @@ class RiverOnFlows:
 
     def groups(self) -> Iterator[np.ndarray]:
         """All the members' flows, a few at a time, so that memory does not grow with their number."""
-        size = max(1, _STEPS_AT_ONCE // len(self.flows.dates))
+        size = LANES * max(1, _STEPS_AT_ONCE // (LANES * len(self.steps)))
         return (self.take(first, size) for first in range(0, self.flows.members, size))
 
-    def time_means(self, totals: np.ndarray) -> np.ndarray:
-        """Objectives, from a state's totals over a whole run."""
-        return totals / np.cumsum(self.network.step_seconds)[-1]  # added in the order of the totals
+    def results(self, tallies: np.ndarray) -> np.ndarray:
+        """The measures [..., measure], from a state's tallies [..., row] after a whole run."""
+        measures = self.network.measures
+        by_measure = tallies.reshape(*tallies.shape[:-1], len(measures), TALLY_ROWS)
+        results = np.empty(by_measure.shape[:-1])
+        for number, measure in enumerate(measures):
+            results[..., number] = measure.result(by_measure[..., number, :], self._counted_seconds[number])
+        return results
+
+    @cached_property
+    def _counted_seconds(self) -> list[float]:
+        """For each measure; added in the order in which the tallies are."""
+        return [np.cumsum(measure.weights(self.network.step_seconds))[-1] for measure in self.network.measures]
 
 
 class RiverScenarios:
@@ -70,11 +103,17 @@ class RiverScenarios:
 
     def __init__(self, case: ModelCase[RiverTable], stored: Tree | None) -> None:
         self.case = case
-        self.record = restore_record(stored["record"]) if stored else read_record(case.table)
+        if stored:
+            self.record = restore_record(stored["record"])
+            self._test_years = restore_record(stored["test_years"]) if "test_years" in stored else None
+        else:
+            self.record = read_record(case.table)
+            self._test_years = read_test_years(case.table)
         self._stored = stored
-        self._inputs = RiverInputs(case, self.record.dates, stored["tables"] if stored else None)
-        self.builder = RiverBuilder(case, self._inputs)
-        self.recorded = RiverOnFlows(self.builder.build(self.record.dates), self.record)
+        self.inputs = RiverInputs(case, self.record.dates, stored["tables"] if stored else None)
+        self.builder = RiverBuilder(case, self.inputs)
+        self.recorded = self._built_for(self.record)
+        self.tested = None if self._test_years is None else self._built_for(self._test_years)
 
     @cached_property
     def training(self) -> RiverOnFlows:
@@ -90,15 +129,50 @@ class RiverScenarios:
 
     def given_or_unseen(self, source: ArraySource | None) -> RiverOnFlows:
         """The river on a user's flows, or else on those that the case keeps for evaluation."""
-        if source is None:
-            return self._on(case_ensemble(self.case, self.record, EVALUATION))
-        return self._on(read_scenarios(self.case.table, source))
+        if source is not None:
+            return self._on(read_scenarios(self.case.table, source))
+        if self.tested and not self.case.table.ensemble.evaluation_members:
+            return self.tested
+        return self._on(case_ensemble(self.case, self.record, EVALUATION))
 
     def to_store(self) -> Tree:
         """All that a run file must keep so that it needs no other file."""
         flows = self.training.flows
+        flows = flows.days if isinstance(flows, WeeklyMeans) else flows
         ensemble = {} if flows is self.record else {"ensemble": stored_form(flows)}
-        return {"record": stored_form(self.record), **ensemble, "tables": self._inputs.kept}
+        test_years = {} if self._test_years is None else {"test_years": stored_form(self._test_years)}
+        return {"record": stored_form(self.record), **ensemble, **test_years, "tables": self.inputs.kept}
 
     def _on(self, flows: Ensemble) -> RiverOnFlows:
-        return self.recorded if flows is self.record else RiverOnFlows(self.builder.build(flows.dates), flows)
+        return self.recorded if flows is self.record else self._built_for(flows)
+
+    def _built_for(self, flows: Ensemble) -> RiverOnFlows:
+        table = self.case.table
+        inputs = InputsOn(self.inputs, self._steps_of(flows))
+        network = self.builder.build(inputs.steps)
+        for key, cause in contradictions(network, inputs.steps.starts):
+            raise inputs.error(key, cause)
+        is_test = flows is self._test_years
+        is_real = flows.members == 1 and (flows is self.record or is_test)
+        any_number = SeriesKind(NUMBER.dimension, "")
+        series = {name: inputs.series(f"series.{name}", given, any_number) for name, given in table.series.items()}
+        for name in series:
+            if self.inputs.is_dated(f"series.{name}") and not is_real:
+                message = "The policy sees model.series.%s as it is dated, though these flows are not the record's."
+                _log.warning(message, name)
+        return RiverOnFlows(
+            network=starting_as_recorded(network, table, inputs) if is_test else network,
+            flows=WeeklyMeans(flows) if table.step == "weekly" else flows,
+            steps=inputs.steps,
+            series=series,
+            targets=targets_of(table, inputs),
+            is_real=is_real,
+        )
+
+    def _steps_of(self, flows: Ensemble) -> Steps:
+        steps = Steps(flows.dates, self.case.table.days_of_step)
+        if not len(steps):
+            raise self.case.error("model.step", f"is weekly, but the flows have only {len(flows.dates)} days")
+        if (left_over := len(flows.dates) % steps.length) and not self._stored:
+            _log.info("The last %d day(s) up to %s are left out, since they make no week.", left_over, flows.dates[-1])
+        return steps

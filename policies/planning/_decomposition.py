@@ -10,7 +10,7 @@ from forebay.policies import ReleaseTable, tables_as_arrays, tables_from_arrays
 from forebay.policies.planning._choices import release_all
 from forebay.policies.planning._dynamic_programming import DynamicProgramme, inflow_classes
 from forebay.policies.planning._lumping import Kind, groups_of, lumped
-from forebay.policies.planning._rollout import roll_out
+from forebay.policies.planning._rollout import evaporation, roll_out
 from forebay.solvers.river import Cascade
 
 
@@ -130,10 +130,12 @@ class Planner:
         storages, released = roll_out(self.tables(), cascade, self._years)
         by_outlet, by_spillway = np.split(cascade.routes, [len(cascade.owner)])
         each = np.eye(len(sources))
-        # A reservoir spills what it neither stored nor released, with the spill that it was sent.
+        # A reservoir spills what it neither stored, released nor lost, with the spill that it was sent.
         not_stored = self._years.reshape(len(released), -1) - np.diff(storages, axis=0)
         surplus = not_stored + released @ (by_outlet - each[cascade.owner])
-        spilled = surplus @ np.linalg.inv(each - by_spillway)
+        spilled = (surplus - evaporation(cascade, storages[:-1])) @ np.linalg.inv(each - by_spillway)
+        if len(cascade.fills):
+            spilled = spilled.clip(min=0)  # where there was less water than could evaporate
         sent = released * sources[cascade.owner] @ by_outlet + spilled * sources @ by_spillway
         return sent.reshape(self._years.shape)
 

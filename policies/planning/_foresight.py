@@ -1,15 +1,35 @@
 """The most that any operation could earn had it known all the inflows: a linear programme, and so an upper bound."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
 from forebay.solvers.river import Cascade
 
 
+class _Line(NamedTuple):
+    """A loss, as a line in the storage at a step's start. Both are [step, reservoir]."""
+
+    when_empty: np.ndarray
+    slope: np.ndarray
+
+
+def _least_evaporation(cascade: Cascade, inflows: np.ndarray) -> _Line:
+    """A line that is nowhere above what evaporates, which is never more than the water that there is."""
+    if not len(cascade.fills):
+        return _Line(np.zeros_like(inflows), np.zeros_like(inflows))
+    storages = cascade.capacity[:, None] * cascade.fills
+    losses = np.minimum(cascade.evaporation, storages + inflows[..., None])
+    slope = (losses[..., -1] - losses[..., 0]) / cascade.capacity
+    return _Line((losses - slope[..., None] * storages).min(axis=2), slope)
+
+
 def foresight_bound(cascade: Cascade, inflows: np.ndarray, initial: np.ndarray) -> float:
     """The greatest total benefit over inflows [step, reservoir], from the initial storages.
 
-    It may spill before a reservoir is full, and it is spared net inflows below zero, both of which only add.
+    It may spill before a reservoir is full, it is spared net inflows below zero, and its evaporation is a line under
+    the true curve. All of those only add.
     """
     inflows = np.maximum(inflows, 0)
     steps, reservoirs = inflows.shape
@@ -24,7 +44,9 @@ def foresight_bound(cascade: Cascade, inflows: np.ndarray, initial: np.ndarray) 
     carried = np.pad(each, ((0, 0), (len(owners) + reservoirs, 0)))
     released = np.pad(owners.T, ((0, 0), (0, 2 * reservoirs)))
 
-    supply = inflows + np.outer(np.arange(steps) == 0, initial)
+    lost = _least_evaporation(cascade, inflows)
+    kept = 1 - lost.slope
+    supply = inflows - lost.when_empty + np.outer(np.arange(steps) == 0, kept[0] * initial)
     binding = (cascade.total < cascade.most @ owners).ravel()  # where a reservoir's limit is below its outlets'
     upper = np.hstack([cascade.most, np.full_like(inflows, np.inf), np.broadcast_to(cascade.capacity, inflows.shape)])
     benefits = np.pad(cascade.benefit, ((0, 0), (0, 2 * reservoirs)))
@@ -36,7 +58,7 @@ def foresight_bound(cascade: Cascade, inflows: np.ndarray, initial: np.ndarray) 
         -benefits.ravel() / price,
         A_ub=at_every_step(released)[binding],
         b_ub=cascade.total.ravel()[binding] / volume,
-        A_eq=at_every_step(leaving) - at_every_step(carried, steps_ago=1),
+        A_eq=at_every_step(leaving) - scipy.sparse.diags_array(kept.ravel()) @ at_every_step(carried, steps_ago=1),
         b_eq=supply.ravel() / volume,
         bounds=np.column_stack([np.zeros(upper.size), upper.ravel() / volume]),
     )

@@ -82,4 +82,6 @@ def lumped(cascade: Cascade, groups: np.ndarray, focus: int, entering: np.ndarra
         total=np.column_stack([member.total for member in members]),
         benefit=np.hstack([member.benefit for member in members]),
         routes=to_reservoirs @ groups.T,
+        fills=cascade.fills,
+        evaporation=groups @ cascade.evaporation,  # as if a group's reservoirs were equally full
     )

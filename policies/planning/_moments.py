@@ -13,7 +13,7 @@ import scipy
 
 from forebay.core import compiled
 from forebay.policies import ReleaseTable
-from forebay.solvers.river import Cascade
+from forebay.solvers.river import Cascade, evaporated
 
 _YEARS_TO_SETTLE = 6
 _TABLE_LEVELS = 41
@@ -54,7 +54,7 @@ def _expected_benefit(
     cascade: Cascade, slopes: np.ndarray, constants: np.ndarray, means: np.ndarray, variances: np.ndarray
 ) -> float:
     """A year's benefit, once the moments have settled. `means` and `variances` are the inflows', [month, reservoir]."""
-    capacity, first_outlet, most, _, benefit, first_route, target, share = cascade
+    capacity, first_outlet, most, _, benefit, first_route, target, share, _, _ = cascade
     storage = capacity / 2
     storage_variance = np.zeros(len(capacity))
     asked = np.empty(len(slopes))
@@ -84,7 +84,8 @@ def _expected_benefit(
                 scatter += max(wish.variance - wish.inside**2 * rule_variance, 0.0)
 
             # What would be left: below zero it is a shortage, and above the capacity it spills.
-            left = storage[reservoir] + inflow[reservoir] - wanted
+            lost = evaporated(cascade, month, reservoir, storage[reservoir])  # at the mean storage
+            left = storage[reservoir] + inflow[reservoir] - lost - wanted
             left_variance = kept**2 * storage_variance[reservoir] + scatter + inflow_variance[reservoir]
             stored = clipped_normal(left, left_variance, 0.0, capacity[reservoir])
             shortage = clipped_normal(-left, left_variance, 0.0, wanted)

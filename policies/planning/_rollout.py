@@ -12,7 +12,7 @@ import numpy as np
 
 from forebay.core import compiled
 from forebay.policies import PackedTables, ReleaseTable, TablePolicy, table_releases
-from forebay.solvers.river import Cascade, balance_month
+from forebay.solvers.river import Cascade, balance_month, evaporated
 
 
 class Rollout(NamedTuple):
@@ -37,6 +37,15 @@ def annual_benefit(tables: Sequence[ReleaseTable], cascade: Cascade, years: np.n
     """The mean benefit of a year of the rollout."""
     released = roll_out(tables, cascade, years).released.reshape(len(years), 12, -1)
     return float(np.sum(released * cascade.benefit) / len(years))
+
+
+@compiled(cache=True)
+def evaporation(cascade: Cascade, storages: np.ndarray) -> np.ndarray:
+    """What could evaporate in each month from January on, given the storages [step, reservoir] at their starts."""
+    lost = np.empty_like(storages)
+    for step, reservoir in np.ndindex(storages.shape):
+        lost[step, reservoir] = evaporated(cascade, step % 12, reservoir, storages[step, reservoir])
+    return lost
 
 
 @compiled(cache=True)

@@ -1,7 +1,8 @@
 """The monthly water balance that planning needs: live storages, and outlets with limits and benefits.
 
 This is no simulator. It is the transition from one month to the next that dynamic programming and Q-learning try
-millions of times, from any storages. On a river that can be reduced to a cascade, it equals the river's step.
+millions of times, from any storages. On a river that can be reduced to a cascade, it equals the river's step,
+except that here nothing evaporates from dead storage.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,8 @@ class Cascade(NamedTuple):
     first_route: np.ndarray  # [outlet, then each reservoir's spill, + 1]
     target: np.ndarray  # [route]
     share: np.ndarray  # [route]
+    fills: np.ndarray  # [level]: shares of the live capacity, rising from 0 to 1; empty if nothing evaporates
+    evaporation: np.ndarray  # [month, reservoir, level], linear between the levels
 
     @classmethod
     def joined(
@@ -36,6 +39,8 @@ class Cascade(NamedTuple):
         total: np.ndarray,
         benefit: np.ndarray,
         routes: np.ndarray,
+        fills: np.ndarray | None = None,
+        evaporation: np.ndarray | None = None,
     ) -> "Cascade":
         """The cascade with this `owner` and these `routes`, each as the property of that name gives it."""
         source, target = np.nonzero(routes)
@@ -48,6 +53,8 @@ class Cascade(NamedTuple):
             first_route=np.searchsorted(source, np.arange(len(routes) + 1)),
             target=target.copy(),
             share=routes[source, target],
+            fills=np.empty(0) if fills is None else fills,
+            evaporation=np.empty((*total.shape, 0)) if evaporation is None else np.ascontiguousarray(evaporation),
         )
 
     @property
@@ -80,7 +87,28 @@ class Cascade(NamedTuple):
         def means(values: np.ndarray) -> np.ndarray:
             return np.array([values[months == month].mean(axis=0) for month in range(12)])
 
-        return self._replace(most=means(self.most), total=means(self.total), benefit=means(self.benefit))
+        by_month = ("most", "total", "benefit", "evaporation")
+        return self._replace(**{name: means(getattr(self, name)) for name in by_month})
+
+
+@compiled(forceinline=True, error_model="numpy", _nrt=False)
+def evaporated(cascade: Cascade, month: int, reservoir: int, storage: float) -> float:
+    """What a reservoir loses in a month that it starts with this storage, if it has the water."""
+    fills = cascade.fills
+    if not len(fills):
+        return 0.0
+    fill = storage / cascade.capacity[reservoir]
+    below = 0
+    above = len(fills) - 1
+    while above - below > 1:
+        middle = (below + above) // 2
+        if fills[middle] <= fill:
+            below = middle
+        else:
+            above = middle
+    beyond = (fill - fills[below]) / (fills[above] - fills[below])
+    losses = cascade.evaporation
+    return (1 - beyond) * losses[month, reservoir, below] + beyond * losses[month, reservoir, above]
 
 
 @compiled(forceinline=True, error_model="numpy", _nrt=False)
@@ -92,10 +120,11 @@ def balance_month(
     `water` comes in as the natural inflows, and is left as the storages at the month's end. Outlets share a shortage
     as they do in the river's step, but that works in flows and this in volumes, so the two round differently.
     """
-    capacity, first_outlet, most, total, benefit, first_route, target, share = cascade
+    capacity, first_outlet, most, total, benefit, first_route, target, share, _, _ = cascade
     earned = 0.0
     for reservoir in range(len(capacity)):
-        present = max(storage[reservoir] + water[reservoir], 0.0)  # a net inflow may be below zero
+        lost = evaporated(cascade, month, reservoir, storage[reservoir])
+        present = max(storage[reservoir] + water[reservoir] - lost, 0.0)  # a net inflow may be below zero
         asked = 0.0
         for outlet in range(first_outlet[reservoir], first_outlet[reservoir + 1]):
             released[outlet] = min(wanted[outlet], most[month, outlet])

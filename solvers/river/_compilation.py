@@ -5,5 +5,5 @@ Nothing in it allocates, and counting references to so many arrays would cost mo
 
 from forebay.core import compiled
 
-kernel = compiled(cache=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
+kernel = compiled(cache=True, forceinline=False, fastmath={"contract"}, error_model="numpy", _nrt=False)
 inlined = compiled(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)

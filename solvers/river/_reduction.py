@@ -52,11 +52,27 @@ class Reduction:
         outlets = [self._river.nodes[name] for name in self.outlets]
         zero = np.zeros(len(self._seconds))
         most = np.column_stack([one.most if isinstance(one, Outlet) else zero + np.inf for one in outlets])
+        capacity = np.array([node.capacity for node in nodes]) - self.dead_storage
+        fills = self._fills(capacity)
+        storages = self.dead_storage[:, None] + capacity[:, None] * fills
+        areas = np.array([np.interp(own, *node.area.T) for node, own in zip(nodes, storages, strict=True)])
+        depths = np.column_stack([node.evaporation for node in nodes]) * self._seconds
         return Cascade.joined(
-            capacity=np.array([node.capacity for node in nodes]) - self.dead_storage,
+            capacity=capacity,
+            fills=fills,
+            evaporation=depths[..., None] * areas,
             owner=np.repeat(np.arange(len(nodes)), [len(node.outlets) or 1 for node in nodes]),
             most=np.minimum(most, greatest_releases) * self._seconds,
             total=np.array([node.most_release[0, 1] for node in nodes]) * self._seconds,
             benefit=np.column_stack([one.benefit if isinstance(one, Outlet) else zero for one in outlets]),
             routes=np.array([self._caught_below(node) for node in (*outlets, *nodes)]),
         )
+
+    def _fills(self, capacity: np.ndarray) -> np.ndarray:
+        """Each share of the live capacity at which the area of a reservoir that evaporates has a corner."""
+        corners = [
+            (node.area[:, 0] - node.dead_storage) / live
+            for node, live in zip(self._nodes, capacity, strict=True)
+            if node.evaporation.any()
+        ]
+        return np.unique(np.concatenate([[0, 1], *corners]).clip(0, 1)) if corners else np.empty(0)

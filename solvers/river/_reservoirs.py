@@ -1,114 +1,150 @@
-"""A reservoir's part in the river's step: its release, spill, evaporation and power, and its outlets' shares."""
+"""A reservoir's part in the river's step: its rules, release, spill, evaporation and power."""
 
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
+from forebay.core import Lanes, larger, load, smaller, spread, store, where
 from forebay.solvers.river._compilation import inlined
-from forebay.solvers.river._curves import look_up
-from forebay.solvers.river._packed import AREA_CURVE, LEAST_CURVE, LEVEL_CURVE, MOST_CURVE, TAILWATER_CURVE, PackedRiver
-from forebay.solvers.river._signals import EVAPORATION, LEVEL, POWER, SPILL, STORAGE
-from forebay.solvers.river._state import RiverState
+from forebay.solvers.river._look_up import look_up
+from forebay.solvers.river._packed import AREA_CURVE, LEAST_CURVE, LEVEL_CURVE, MOST_CURVE, NONE, PackedRiver
+from forebay.solvers.river._plants import generate
+from forebay.solvers.river._signals import EVAPORATION, LEVEL, POWER, RELEASE, SPILL, STORAGE
+from forebay.solvers.river._state import RiverState, signals_of
 
-PASS_INFLOW = -1.0  # as a decision: release what comes in
-_WATER_WEIGHT = 1000 * 9.81
-_TINY = 1e-300  # in place of a divisor of 0
+
+@inlined
+def hedged_share(river: PackedRiver, state: RiverState, step: int, node: Any) -> Lanes:
+    """The share of what is asked that the reservoir's hedges let it give."""
+    storage = load(state.storage, node["store"])
+    share = spread(1.0)
+    for number in range(node["first_hedge"], node["last_hedge"]):
+        hedge = river.zones[uint64(number)]
+        share = where(storage < river.series[step, hedge["series"]], smaller(share, hedge["parameter"]), share)
+    return share
 
 
 @inlined
 def operate(
-    river: PackedRiver,
-    state: RiverState,
-    node: Any,
-    step: int,
-    inflow: float,
-    wanted: float,
-    room: float,
-    signals: np.ndarray,
-) -> float:
-    """Integrates a reservoir over the step, and returns its release and spill together.
+    river: PackedRiver, state: RiverState, step: int, node: Any, inflow: Lanes, wanted: Lanes, room: Lanes
+) -> Lanes:
+    """Integrates a reservoir over the step, writes its signals, and returns its mean level.
 
-    What is wanted is clipped to the reservoir's limits, and to the room in its outlets.
+    What is wanted is clipped to its rules, to its limits, and to the room in its outlets.
     """
-    segments = river.segments
-    cursors = state.cursors
-    curves = np.int64(node["curves"])
-    seconds = river.step_seconds[step] / river.substeps
-    per_second = 1 / seconds
-    depth = river.series[step, node["series"]] * seconds  # of evaporation
-    storage = state.storage[node["store"]]
-    released = spilled = evaporated = power = 0.0
-    for _ in range(river.substeps):
-        least = look_up(segments, cursors, curves + LEAST_CURVE, storage)
-        most = min(look_up(segments, cursors, curves + MOST_CURVE, storage), room)
-        water = storage + inflow * seconds
-        # If a net inflow below zero takes more than there is, the loss is below zero too: an empty lake loses nothing.
-        loss = min(depth * look_up(segments, cursors, curves + AREA_CURVE, storage), water)
-        water -= loss
-        allowed = min(max(wanted, least), most)
-        release = min(allowed * seconds, max(water - node["dead_storage"], 0.0))
-        water -= release
-        spill = max(water - node["capacity"], 0.0)
-        if node["plant_capacity"] > 0:
-            level = look_up(segments, cursors, curves + LEVEL_CURVE, storage)
-            tailwater = look_up(segments, cursors, curves + TAILWATER_CURVE, (release + spill) * per_second)
-            turbined = min(release * per_second, node["turbine_flow"])
-            head = max(level - tailwater, 0.0)
-            power += min(node["efficiency"] * _WATER_WEIGHT * turbined * head, node["plant_capacity"])
-        storage = water - spill
-        released += release
-        spilled += spill
-        evaporated += loss
-
-    state.storage[node["store"]] = storage
-    first = node["signal"]
-    to_flow = per_second / river.substeps
-    signals[first + uint64(STORAGE)] = storage
-    signals[first + uint64(LEVEL)] = look_up(segments, cursors, curves + LEVEL_CURVE, storage)
-    signals[first + uint64(SPILL)] = spilled * to_flow
-    signals[first + uint64(EVAPORATION)] = evaporated * to_flow
-    signals[first + uint64(POWER)] = power / river.substeps
-    return (released + spilled) * to_flow
+    if river.substeps == 1 and node["is_plain"]:  # with these as constants, the compiler leaves out half the work
+        return _integrate(river, state, step, node, inflow, wanted, room, np.int64(1), np.bool_(True))
+    return _integrate(river, state, step, node, inflow, wanted, room, river.substeps, np.bool_(False))
 
 
 @inlined
-def operate_outlets(
+def _integrate(
     river: PackedRiver,
     state: RiverState,
-    number: int,
     step: int,
-    inflow: float,
-    decisions: np.ndarray,
-    signals: np.ndarray,
-) -> float:
-    """Operates a reservoir that has outlets, sends each its share of the release, and returns the spill.
+    node: Any,
+    inflow: Lanes,
+    wanted: Lanes,
+    room: Lanes,
+    substeps: int,
+    is_plain: bool,
+) -> Lanes:
+    """A reservoir that `is_plain` spills, and has no outlets and no rules."""
+    curves = node["curves"]
+    per_substep = 1 / substeps
+    seconds = river.step_seconds[step] * per_substep
+    per_second = river.per_second[step] * substeps
+    depth = river.series[step, node["series"]] * seconds  # of evaporation
+    spills = is_plain or node["spills"]
+    brim = node["capacity"] if spills else np.inf
+    has_band = not is_plain and node["band"] != NONE
+    floor, ceiling = _band(river, state, step, node) if has_band else (wanted, wanted)
+    if not spills:
+        _follow_record(river, state, step, node)
+    storage = load(state.storage, node["store"])
+    level = load(state.level, node["store"])
+    released = spilled = drawn_down = evaporated = power = levels = spread(0.0)
+    for _ in range(substeps):
+        least = look_up(river, state, curves + LEAST_CURVE, storage)
+        most = look_up(river, state, curves + MOST_CURVE, storage)
+        if has_band:
+            least = larger(least, floor)
+            most = smaller(most, ceiling)
+        water = storage + inflow * seconds
+        # If a net inflow below zero takes more than there is, the loss is below zero too: an empty lake loses nothing.
+        loss = smaller(depth * look_up(river, state, curves + AREA_CURVE, storage), water)
+        water -= loss
+        available = larger(water - node["dead_storage"], 0.0)
+        release = smaller(
+            smaller(larger(wanted, least), most if is_plain else smaller(most, room)) * seconds, available
+        )
 
-    A shortage is shared as the outlets' wishes, and a forced release as the room left in them.
-    """
-    node = river.nodes[number]
-    outlets = range(number + 1, number + 1 + np.int64(node["outlets"]))
-    to_decision = np.int64(node["decision"]) - number - 1  # from an outlet's number
-    room = 0.0
-    for outlet in outlets:
-        room += river.series[step, river.nodes[outlet]["series"]]
+        through_gates = spread(0.0)  # beside any outlets, which need not lead to the river
+        if not is_plain and node["last_pool"] > node["first_pool"]:
+            excess = smaller(_excess(river, step, node, water, seconds), smaller(most * seconds, available))
+            if node["outlets"]:
+                through_gates = larger(excess - release, 0.0)
+            else:
+                release = larger(release, excess)
+        water -= release
+        spill = larger(water - brim, through_gates)
 
-    asked = 0.0
-    for outlet in outlets:
-        most = river.series[step, river.nodes[outlet]["series"]]
-        decision = decisions[to_decision + outlet]
-        if decision == PASS_INFLOW:
-            decision = max(inflow, 0.0) * most / max(room, _TINY)
-        state.arriving[outlet] = min(decision, most)
-        asked += state.arriving[outlet]
+        power += generate(river, state, node, level, release * per_second, (release + spill) * per_second)
+        levels += level
+        storage = water - spill
+        level = look_up(river, state, curves + LEVEL_CURVE, storage)
+        released += release
+        spilled += spill
+        drawn_down += through_gates
+        evaporated += loss
 
-    outflow = operate(river, state, node, step, inflow, asked, room, signals)
-    spill = signals[node["signal"] + uint64(SPILL)]
-    extra = max(outflow - spill, 0.0) - asked
-    for outlet in outlets:
-        wish = state.arriving[outlet]
-        most = river.series[step, river.nodes[outlet]["series"]]
-        part = wish if extra < 0 else most - wish
-        whole = asked if extra < 0 else room - asked
-        state.arriving[outlet] = min(wish + extra * part / max(whole, _TINY), most)
-    return spill
+    to_flow = river.per_second[step]
+    first = signals_of(river, step) + node["signal"]
+    store(state.storage, node["store"], storage)
+    store(state.level, node["store"], level)
+    if has_band:
+        store(state.last_release, node["store"], (released + drawn_down) * to_flow)
+    store(state.signals, first, (spilled if node["outlets"] else released + spilled) * to_flow)
+    store(state.signals, first + STORAGE, storage)
+    store(state.signals, first + LEVEL, level)
+    store(state.signals, first + RELEASE, released * to_flow)
+    store(state.signals, first + SPILL, spilled * to_flow)
+    store(state.signals, first + EVAPORATION, evaporated * to_flow)
+    store(state.signals, first + POWER, power * per_substep)
+    return levels * per_substep
+
+
+@inlined
+def _follow_record(river: PackedRiver, state: RiverState, step: int, node: Any) -> None:
+    """A record of releases need not close the model's balance, so its errors are kept from adding up."""
+    if node["recorded"] == NONE:
+        storage = smaller(load(state.storage, node["store"]), node["capacity"])
+    else:
+        storage = spread(river.series[step, node["recorded"]])
+    store(state.storage, node["store"], storage)
+    store(state.level, node["store"], look_up(river, state, node["curves"] + LEVEL_CURVE, storage))
+
+
+@inlined
+def _band(river: PackedRiver, state: RiverState, step: int, node: Any) -> tuple[Lanes, Lanes]:
+    """The least and most release that the rules allow. The seasons' limits come before the ramp's."""
+    least = river.series[step, node["band"]]
+    most = river.series[step, node["band"] + 1]
+    if step == 0:
+        return spread(least), spread(most)
+    before = load(state.last_release, node["store"])
+    floor = larger(before - node["most_fall"], least)
+    ceiling = smaller(larger(before + node["most_rise"], least), most)
+    return floor, ceiling
+
+
+@inlined
+def _excess(river: PackedRiver, step: int, node: Any, water: Lanes, seconds: float) -> Lanes:
+    """The volume that the reservoir's pools would have it let go in so many seconds."""
+    excess = spread(0.0)
+    for number in range(node["first_pool"], node["last_pool"]):
+        pool = river.zones[uint64(number)]
+        share = seconds / max(pool["parameter"], seconds)
+        excess = larger(excess, share * (water - river.series[step, pool["series"]]))
+    return excess

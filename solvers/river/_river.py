@@ -1,4 +1,4 @@
-"""A river network, described: reservoirs, junctions, lags, demands, gauges and objectives. SI units."""
+"""A river network, described: reservoirs, junctions, lags, demands, gauges and measures. SI units."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -7,7 +7,10 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from forebay.solvers.river._curves import Curve
-from forebay.solvers.river._objectives import Objective
+from forebay.solvers.river._measures import Measure
+from forebay.solvers.river._rules import Rules
+
+PASS_INFLOW = -1.0  # as a decision: release what comes in
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,10 +31,20 @@ class Lag(Junction):
 
 @dataclass(frozen=True, kw_only=True)
 class Demand(Junction):
-    """A withdrawal, of as much of the demand as the river brings."""
+    """A withdrawal, of as much of the demand as the river brings. It leaves water for `seniors` further down."""
 
     demand: np.ndarray  # [step]
     consumed: float  # the share of the withdrawal that does not return
+    seniors: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Pump:
+    """What lifts an outlet's water. If that is `into` a reservoir, it arrives at once, and only while there is room."""
+
+    efficiency: float
+    lift: float | None  # None for the difference between the two reservoirs' levels
+    into: str | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,16 +54,21 @@ class Outlet(Junction):
     most: np.ndarray  # [step]
     loss: float  # a share
     benefit: np.ndarray  # [step], for each m3 released
+    least: np.ndarray | None = None  # [step]
+    priority: float = np.inf  # in a shortage, lower numbers are served first
+    pump: Pump | None = None
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A hydropower plant at a reservoir."""
+    """A hydropower plant at a reservoir. It takes what earlier plants leave of the release, or of one outlet's."""
 
     capacity: float
     turbine_flow: float
     efficiency: float
-    tailwater: Curve  # level by total outflow
+    tailwater: Curve  # level by total outflow, or by its outlet's
+    least_flow: float = 0.0  # below which it stands still
+    outlet: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +83,10 @@ class Reservoir(Junction):
     least_release: Curve
     most_release: Curve
     evaporation: np.ndarray  # [step], depth a second
-    plant: Plant | None
+    plants: tuple[Plant, ...] = ()
+    rules: Rules = field(default_factory=Rules)
+    recorded_storage: np.ndarray | None = None  # [step]: if given, each step starts from this
+    spills: bool = True  # if not, its release must already include the spill, as a recorded one does
     outlets: tuple[str, ...] = ()  # if it has any, only its spill is its outflow
 
 
@@ -93,7 +114,7 @@ class River:
 
     nodes: Mapping[str, Junction]
     gauges: Mapping[str, RatedGauge | NetworkGauge]
-    objectives: tuple[Objective, ...]
+    measures: tuple[Measure, ...]
     step_seconds: np.ndarray
     substeps: int
 
@@ -107,8 +128,45 @@ class River:
         """What a policy sets: each outlet, or the reservoir if it has none."""
         return [outlet for name, node in self.reservoirs.items() for outlet in node.outlets or [name]]
 
+    def targets_of(self, name: str) -> list[str]:
+        """The nodes that a node passes water to: its outlets, what lies below it, or the reservoir it pumps into."""
+        node = self.nodes[name]
+        if isinstance(node, Outlet) and node.pump and node.pump.into:
+            return [node.pump.into]
+        return [*node.to, *(node.outlets if isinstance(node, Reservoir) else ())]
+
+    def all_below(self, name: str) -> set[str]:
+        """Every node that some of a node's water can reach."""
+        reached: set[str] = set()
+        latest = {name}
+        while latest:
+            latest = {target for one in latest for target in self.targets_of(one)} - reached
+            reached |= latest
+        return reached
+
+    def reach_below(self, name: str) -> list[str]:
+        """The junctions and demands that all of a node's outflow passes in turn, within the same step."""
+        reach = []
+        while len(self.nodes[name].to) == 1:
+            (name,) = self.nodes[name].to
+            if type(self.nodes[name]) not in (Junction, Demand):
+                break
+            reach.append(name)
+        return reach
+
+    def way_to_seniors(self, name: str) -> list[str]:
+        """The reach below a node, as far as the last demand that it must leave water for."""
+        node = self.nodes[name]
+        if not isinstance(node, Demand) or not node.seniors:
+            return []
+        reach = self.reach_below(name)
+        return reach[: 1 + max(map(reach.index, node.seniors))]
+
     def upstream_first(self) -> list[str]:
-        """The nodes in an order in which water can be routed. A reservoir's outlets come straight after it."""
+        """The nodes in an order in which water can be routed. A reservoir's outlets come straight after it.
+
+        A demand with seniors comes after all else that feeds them. If that cannot be, it raises `CycleError`.
+        """
         with_outlets = {
             name: (name, *node.outlets) if isinstance(node, Reservoir) else (name,)
             for name, node in self.nodes.items()
@@ -117,5 +175,11 @@ class River:
         leads_to = {
             name: [target for part in parts for target in self.nodes[part].to] for name, parts in with_outlets.items()
         }
-        downstream_first = list(TopologicalSorter(leads_to).static_order())
+        comes_before = {name: list(targets) for name, targets in leads_to.items()}
+        for junior in with_outlets:
+            way = self.way_to_seniors(junior)
+            for name, targets in leads_to.items():
+                if name not in (junior, *way) and set(targets) & set(way):
+                    comes_before[name].append(junior)
+        downstream_first = list(TopologicalSorter(comes_before).static_order())
         return [part for name in reversed(downstream_first) for part in with_outlets[name]]

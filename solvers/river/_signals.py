@@ -14,16 +14,16 @@ Series = Mapping[tuple[str, str], np.ndarray]  # each signal over time, by its p
 _QUANTITIES = {
     "junction": ("outflow",),
     "lag": ("outflow", "inflow"),
-    "demand": ("outflow", "consumption", "deficit"),
-    "reservoir": ("outflow", "storage", "level", "spill", "evaporation", "power"),
-    "outlet": ("outflow", "loss", "benefit"),
+    "demand": ("outflow", "consumption", "deficit", "supply"),
+    "reservoir": ("outflow", "storage", "level", "spill", "evaporation", "power", "release"),
+    "outlet": ("outflow", "loss", "benefit", "power", "pumping"),
     "gauge": ("value",),
 }
 # How far each of those stands after its node's outflow.
 INFLOW = 1
-CONSUMPTION, DEFICIT = 1, 2
-STORAGE, LEVEL, SPILL, EVAPORATION, POWER = 1, 2, 3, 4, 5
-LOSS, BENEFIT = 1, 2
+CONSUMPTION, DEFICIT, SUPPLY = 1, 2, 3
+STORAGE, LEVEL, SPILL, EVAPORATION, POWER, RELEASE = 1, 2, 3, 4, 5, 6
+LOSS, BENEFIT, OUTLET_POWER, PUMPING = 1, 2, 3, 4
 
 
 def signal_numbers(river: River) -> dict[tuple[str, str], int]:

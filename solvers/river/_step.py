@@ -1,88 +1,146 @@
-"""The river simulator: one compiled time step of a network."""
+"""The river simulator: one compiled time step of a network, in all lanes at once."""
 
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
-from forebay.solvers.river._compilation import inlined, kernel
-from forebay.solvers.river._curves import look_up
-from forebay.solvers.river._objectives import score
+from forebay.core import Lanes, gather, larger, load, smaller, spread, store, tanh, where
+from forebay.solvers.river._compilation import inlined
+from forebay.solvers.river._look_up import look_up
+from forebay.solvers.river._outlets import ask_through_outlets, convey, room_in_outlets, share_release
 from forebay.solvers.river._packed import DEMAND, LAG, OUTLET, RESERVOIR, PackedRiver
-from forebay.solvers.river._reservoirs import PASS_INFLOW, operate, operate_outlets
-from forebay.solvers.river._signals import BENEFIT, CONSUMPTION, DEFICIT, INFLOW, LOSS
-from forebay.solvers.river._state import RiverState, signal_at
+from forebay.solvers.river._reservoirs import hedged_share, operate
+from forebay.solvers.river._scoring import score
+from forebay.solvers.river._signals import CONSUMPTION, DEFICIT, INFLOW, SUPPLY
+from forebay.solvers.river._state import LaneFlows, RiverState, signals_of
+
+_TINY = 1e-300  # in place of a divisor of 0
 
 
-@kernel
-def advance(river: PackedRiver, state: RiverState, step: int, flows: np.ndarray, decisions: np.ndarray) -> None:
-    """One step under the flow at each site and the release wanted of each outlet, or reservoir with none."""
+@inlined
+def advance(river: PackedRiver, state: RiverState, step: int, flows: LaneFlows, decisions: np.ndarray) -> None:
+    """One step under the releases [decision, lane] that are wanted. One below 0 asks to pass the inflow on."""
     _route(river, state, step, flows, decisions)
     for gauge in river.gauges:
-        state.signals[step & (len(state.signals) - 1), gauge["signal"]] = _read_gauge(river, state, step, gauge)
-    for number, objective in enumerate(river.objectives):
-        total = 0.0
-        for term in range(objective["first_term"], objective["last_term"]):
-            total += signal_at(state, step, river.terms[term])
-        state.totals[number] += score(objective, total, river.segments, state.cursors) * river.step_seconds[step]
+        store(state.signals, signals_of(river, step) + gauge["signal"], _read_gauge(river, state, step, gauge))
+    score(river, state, step)
 
 
 @inlined
-def _route(river: PackedRiver, state: RiverState, step: int, flows: np.ndarray, decisions: np.ndarray) -> None:
+def site_flow(flows: LaneFlows, step: int, site: int) -> Lanes:
+    """The flow at a site."""
+    return gather(flows.values, flows.starts, step * flows.sites + site)
+
+
+@inlined
+def _route(river: PackedRiver, state: RiverState, step: int, flows: LaneFlows, decisions: np.ndarray) -> None:
     """Takes the water through every node, from upstream down. `flow` is a node's inflow, and then its outflow."""
-    signals = state.signals[step & (len(state.signals) - 1)]
+    dam = 0  # the latest reservoir, which is that of any outlet
+    level = spread(0.0)  # its mean level
     for number, node in enumerate(river.nodes):
-        first = node["signal"]
-        flow = state.arriving[number]
-        state.arriving[number] = 0.0
-        for site in range(node["first_site"], node["last_site"]):
-            flow += flows[river.sites[site]]
-
-        if node["outlets"]:
-            flow = operate_outlets(river, state, number, step, flow, decisions, signals)
-        elif node["kind"] == RESERVOIR:
-            decision = decisions[node["decision"]]
-            wanted = flow if decision == PASS_INFLOW else decision
-            flow = operate(river, state, node, step, flow, wanted, np.inf, signals)
+        first = signals_of(river, step) + node["signal"]
+        flow = _inflow(river, state, step, flows, number)
+        store(state.arriving, number, 0.0)
+        if node["kind"] == RESERVOIR:
+            dam = number
+            level = _release(river, state, step, number, flow, decisions)
+            flow = load(state.signals, first)
         elif node["kind"] == OUTLET:
-            signals[first + uint64(BENEFIT)] = flow * river.series[step, node["series"] + uint64(1)]
-            signals[first + uint64(LOSS)] = flow * node["consumed"]
-            flow -= flow * node["consumed"]
+            flow = convey(river, state, step, number, dam, level, flow)
         elif node["kind"] == DEMAND:
-            demand = river.series[step, node["series"]]
-            withdrawal = min(max(flow, 0.0), demand)
-            signals[first + uint64(CONSUMPTION)] = withdrawal * node["consumed"]
-            signals[first + uint64(DEFICIT)] = demand - withdrawal
-            flow -= withdrawal * node["consumed"]
+            flow = _withdraw(river, state, step, flows, node, flow)
         elif node["kind"] == LAG:
-            signals[first + uint64(INFLOW)] = flow
-            then = step - np.int64(node["steps"])
-            flow = node["initial"]
-            if then >= 0:  # a volume travels, since months differ in length
-                volume = signal_at(state, then, first + uint64(INFLOW)) * river.step_seconds[then]
-                flow = volume / river.step_seconds[step]
+            flow = _delay(river, state, step, node, flow)
 
-        signals[first] = flow
-        for link in range(node["first_link"], node["last_link"]):
-            state.arriving[river.links[link]["target"]] += river.links[link]["share"] * flow
+        store(state.signals, first, flow)
+        for at in range(node["first_link"], node["last_link"]):
+            link = river.links[uint64(at)]
+            store(state.arriving, link["target"], load(state.arriving, link["target"]) + link["share"] * flow)
 
 
 @inlined
-def _read_gauge(river: PackedRiver, state: RiverState, step: int, gauge: Any) -> float:
+def _inflow(river: PackedRiver, state: RiverState, step: int, flows: LaneFlows, number: int) -> Lanes:
+    """What has been sent to a node so far, with the flow at its sites."""
+    node = river.nodes[uint64(number)]
+    flow = load(state.arriving, number)
+    for at in range(node["first_site"], node["last_site"]):
+        flow += site_flow(flows, step, river.sites[uint64(at)])
+    return flow
+
+
+@inlined
+def _release(
+    river: PackedRiver, state: RiverState, step: int, number: int, inflow: Lanes, decisions: np.ndarray
+) -> Lanes:
+    """Operates a reservoir and sends each of its outlets a share. It returns the mean level."""
+    node = river.nodes[uint64(number)]
+    share = hedged_share(river, state, step, node)
+    if node["outlets"]:
+        room = room_in_outlets(river, state, step, number)
+        passed = larger(inflow, 0.0) / larger(room, _TINY)
+        asked = ask_through_outlets(river, state, step, number, decisions, smaller(passed, 1.0), share)
+    else:
+        room = spread(np.inf)
+        decision = load(decisions, node["decision"])
+        asked = where(decision < 0, inflow, decision) * share
+    level = operate(river, state, step, node, inflow, asked, room)
+    if node["outlets"]:
+        share_release(river, state, step, number, asked, room)
+    return level
+
+
+@inlined
+def _withdraw(river: PackedRiver, state: RiverState, step: int, flows: LaneFlows, node: Any, flow: Lanes) -> Lanes:
+    """Serves a demand, and returns the flow that goes on."""
+    demand = river.series[step, node["series"]]
+    withdrawal = smaller(larger(flow, 0.0), demand)
+    below = flow  # what would reach each node on the way to its seniors, if only they took any
+    for at in range(node["first_passed"], node["last_passed"] if node["consumed"] else 0):
+        passed = river.passed[at]
+        below += _inflow(river, state, step, flows, passed["node"])
+        if passed["is_senior"]:
+            senior = river.nodes[passed["node"]]
+            needed = river.series[step, senior["series"]]
+            if needed > 0:
+                withdrawal = smaller(withdrawal, larger(below - needed, 0.0) / node["consumed"])
+            below -= needed * senior["consumed"]
+    first = signals_of(river, step) + node["signal"]
+    store(state.signals, first + CONSUMPTION, withdrawal * node["consumed"])
+    store(state.signals, first + DEFICIT, demand - withdrawal)
+    store(state.signals, first + SUPPLY, withdrawal)
+    return flow - withdrawal * node["consumed"]
+
+
+@inlined
+def _delay(river: PackedRiver, state: RiverState, step: int, node: Any, flow: Lanes) -> Lanes:
+    """A lag's outflow. It is a volume that travels, since months differ in length."""
+    store(state.signals, signals_of(river, step) + node["signal"] + INFLOW, flow)
+    then = step - node["steps"]
+    if then < 0:
+        return spread(node["initial"])
+    entered = load(state.signals, signals_of(river, then) + node["signal"] + INFLOW)
+    return entered * (river.step_seconds[then] / river.step_seconds[step])
+
+
+@inlined
+def _read_gauge(river: PackedRiver, state: RiverState, step: int, gauge: Any) -> Lanes:
     if not gauge["units"]:  # a rated gauge
-        flow = signal_at(state, step, river.gauge_inputs[gauge["first_input"]]["signal"])
-        return look_up(river.segments, state.cursors, gauge["curve"], flow)
+        flow = load(state.signals, signals_of(river, step) + river.gauge_inputs[gauge["first_input"]]["signal"])
+        return look_up(river, state, gauge["curve"], flow)
     weights = river.gauge_weights
-    at = np.int64(gauge["first_weight"])
-    value = gauge["offset"]
+    at = gauge["first_weight"]
+    value = spread(gauge["offset"])
     for _ in range(gauge["units"]):
-        total = 0.0
+        total = spread(0.0)
         for number in range(gauge["first_input"], gauge["last_input"]):
             source = river.gauge_inputs[number]
-            then = step - np.int64(source["steps"])
-            reading = source["initial"] if then < 0 else signal_at(state, then, source["signal"])
-            total += weights[at] * reading
+            then = step - source["steps"]
+            if then < 0:
+                total += weights[at] * source["initial"]
+            else:
+                total += weights[at] * load(state.signals, signals_of(river, then) + source["signal"])
             at += 1
-        value += np.tanh(total + weights[at]) * weights[at + 1]  # the unit's bias, and its output weight
+        value += tanh(total + weights[at]) * weights[at + 1]  # the unit's bias, and its output weight
         at += 2
     return value

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from forebay.solvers.river._river import Lag, River
+from forebay.solvers.river._river import Lag, Outlet, River
 from forebay.solvers.river._signals import Series
 
 
@@ -15,7 +15,8 @@ def water_balance(river: River, flows: np.ndarray, series: Series) -> dict[str, 
     def volume(quantity: str, places: Iterable[str] = river.nodes) -> float:
         return float(sum(series[name, quantity] @ seconds for name in places if (name, quantity) in series))
 
-    ends = [name for name, node in river.nodes.items() if not node.to]
+    pumped_up = [name for name, node in river.nodes.items() if isinstance(node, Outlet) and river.targets_of(name)]
+    ends = [name for name, node in river.nodes.items() if not node.to and name not in pumped_up]
     lags = [name for name, node in river.nodes.items() if isinstance(node, Lag)]
     stored = sum(series[name, "storage"][-1] - node.initial_storage for name, node in river.reservoirs.items())
     return {

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forebay.policies import RbfPolicy, ScaledRbfPolicy, rbf_outputs
+from forebay.policies import RbfPolicy, rbf_outputs
 
 
 @given(seed=st.integers(0, 999), inputs=st.integers(1, 6), outputs=st.integers(1, 4), bases=st.integers(1, 11))
@@ -25,16 +25,6 @@ def test_the_papers_policy_has_176_parameters_and_its_corners_are_finite():
     assert policy.size == len(policy.lower) == 176
     assert policy(policy.lower, -np.ones(6)).tolist() == [0] * 4
     assert policy(policy.upper, np.ones(6)) == pytest.approx([1] * 4)
-
-
-def test_a_scaled_policy_serves_every_episode_or_gives_each_its_own_member():
-    centre_radius_weight = np.array([[0.5, 0.5, 1], [0.0, 1.0, 1]])
-    scales = {"input_low": np.array([10.0]), "input_high": np.array([30.0]), "output_scale": np.array([7.0])}
-    observations = np.array([[20.0], [30.0]])
-    one = ScaledRbfPolicy(centre_radius_weight[:1], **scales)
-    assert one(observations, 0)[:, 0] == pytest.approx([7, 7 / np.e])
-    each = ScaledRbfPolicy(centre_radius_weight[::-1], **scales)
-    assert each(observations, 0)[:, 0] == pytest.approx([7 / np.e**0.25, 7 / np.e])
 
 
 def test_wrong_sizes_are_refused():

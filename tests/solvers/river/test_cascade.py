@@ -3,21 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forebay.solvers.river import (
-    Junction,
-    Outlet,
-    Reduction,
-    Reservoir,
-    River,
-    advance,
-    balance_month,
-    history,
-    new_state,
-    pack,
-    reset,
-)
+from forebay.models.river._scenarios import RiverOnFlows
+from forebay.models.river._wiring import traces_as_asked
+from forebay.solvers.river import Flows, Junction, Outlet, Reduction, Reservoir, River, Steps, balance_month
 
 MONTHS = 24
+STEPS = Steps(np.datetime64("2003-01") + np.arange(MONTHS))
 
 
 def random_river(random):
@@ -51,13 +42,12 @@ def random_river(random):
             least_release=flat,
             most_release=np.array([[0, random.uniform(5, 40)]]),
             evaporation=np.zeros(MONTHS),
-            plant=None,
             outlets=tuple(outlets),
         )
         shares = {f"r{number}": 0.7, f"r{number + 1}": 0.3} if number + 1 < count else {f"r{number}": 1.0}
         nodes[f"j{number}"] = Junction(sites=(2 * number + 1,), to=shares)
         nodes |= outlets
-    return River(nodes, gauges={}, objectives=(), step_seconds=86_400.0 * random.integers(28, 32, MONTHS), substeps=1)
+    return River(nodes, gauges={}, measures=(), step_seconds=STEPS.seconds, substeps=1)
 
 
 @given(seed=st.integers(0, 9999))
@@ -67,12 +57,8 @@ def test_the_monthly_balance_divides_water_as_the_rivers_step_does(seed):
     river = random_river(random)
     flows = random.lognormal(1, 1.2, (MONTHS, 2 * len(river.reservoirs))) - 2
     decisions = random.uniform(0, 25, (MONTHS, len(river.decisions))) * random.choice([0, 1, 1], (MONTHS, 1))
-    packed = pack(river)
-    state = new_state(packed, keep_history=True)
-    reset(packed, state)
-    for month in range(MONTHS):
-        advance(packed, state, month, flows[month], decisions[month])
-    series = history(river, state)
+    on_flows = RiverOnFlows(river, Flows(flows[None], STEPS.dates), STEPS, series={}, targets=[], is_real=False)
+    series = next(traces_as_asked(on_flows, decisions)).series
 
     reduction = Reduction(river, np.full(len(river.decisions), np.inf), flows.shape[1])
     storage = reduction.initial

@@ -1,0 +1,25 @@
+"""The `[model]` table of a pywr model."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from forebay.core import File, Overriding, Positive
+from forebay.models import ModelTable
+
+
+class PywrTable(ModelTable):
+    """A model's JSON file, and any `changes` to it, which have the file's own layout."""
+
+    kind: Literal["pywr"]
+    file: File
+    changes: dict[str, Any] = Field(default_factory=dict)
+    timeout_seconds: Positive | None = None
+
+    changeable_on_evaluation = ("file", "changes", "timeout_seconds")
+    changeable_on_resume = ("file", "timeout_seconds")
+
+    @classmethod
+    def keys_for_file(cls, name: str) -> dict[str, Any] | None:
+        return {"kind": "pywr", "file": Overriding(name)} if Path(name).suffix.lower() == ".json" else None

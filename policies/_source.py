@@ -1,0 +1,37 @@
+"""A policy as the source of a Python module that needs NumPy alone."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pprint import pformat
+from typing import Any
+
+import numpy as np
+
+_HEAD = '''"""An operating policy, exported from Forebay. It needs only NumPy.
+
+{usage}
+"""
+
+import numpy as np
+
+'''
+
+
+def policy_source(usage: str, values: Mapping[str, Any], entry: str, rule: Callable[..., Any]) -> str:
+    """A module with these values by name, the source `entry`, and the rule as `_rule`. That may use only NumPy.
+
+    A user's text may be among the values, where it stays text, but nowhere else.
+    """
+    assignments = "".join(f"{name} = {_literal(value)}\n" for name, value in values.items())
+    definition = inspect.getsource(rule).replace(f"def {rule.__name__}(", "def _rule(", 1)
+    return "\n\n".join([_HEAD.format(usage=usage) + assignments, entry, definition])
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"np.array({pformat(value.tolist(), width=110, compact=True)})"
+    if isinstance(value, dict):
+        return "{\n" + "".join(f"    {key!a}: {_literal(item)},\n" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    return ascii(value)
