@@ -14,12 +14,12 @@ from forebay.moea._timing import time_work
 if TYPE_CHECKING:
     from forebay.moea._methods import MoeaMethod
 
-# As benchmarks/moea_projection.py and moea_controller.py measured them on one machine.
+# The first two are as benchmarks/moea_projection.py measured them on one machine; the others are assumed.
 _MESSAGE_SECONDS = 8e-5
 _DELAY_SECONDS = 3e-4
 _REPORT_SECONDS = 3e-4
 _SECONDS_TO_CARRY_A_NUMBER = 1e-8
-_SHARE_THAT_ENTERS = 0.15
+_SHARE_THAT_ENTERS = 0.15  # of evaluations, into an archive; assumed
 
 _USUAL_FRONTS = {1: 1, 2: 100, 3: 500, 4: 1000}  # by the number of objectives
 _LARGE_FRONT = 4000

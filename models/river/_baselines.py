@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.models.river._inputs import STORAGE_SERIES, InputsOn, NotCoveredError
+from forebay.models.river._places import places_of
 from forebay.models.river._records import RECORDED_RELEASE, RECORDED_STORAGE, storage_before
 from forebay.models.river._reservoirs import NO_LIMIT
 from forebay.models.river._rule_tables import OperationTable
@@ -70,6 +71,18 @@ class Baselines:
                 for reservoir, node in baseline.river.network.reservoirs.items():
                     if any(self._operation(name, place).is_recorded for place in (reservoir, *node.outlets)):
                         self._judge(f"baselines.{name}.{reservoir}", _misfit(baseline, trace, reservoir))
+                        self._warn_of_hidden_spill(name, reservoir)
+
+    def _warn_of_hidden_spill(self, baseline: str, reservoir: str) -> None:
+        if self._model.reservoirs[reservoir].outlets:
+            return
+        for key, table in self._model.measures.items():
+            tells_them_apart = table.quantity in ("spill", "release") or getattr(table, "kind", None) == "benefit"
+            if tells_them_apart and reservoir in places_of(self._model, table):
+                message = (
+                    "%s: model.%s: the record of %s does not tell spill from release, so %s has it all as release."
+                )
+                _log.warning(message, self._scenarios.case.source, key, reservoir, baseline)
 
     def _judge(self, key: str, misfit: float) -> None:
         case = self._scenarios.case

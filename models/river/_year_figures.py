@@ -43,7 +43,8 @@ def _panels(operations: list[Operation], across: str) -> tuple[Figure, list[_Pan
         outflow.set(title=name, xlabel=across, ylabel="Release and spill, m³/s")
         outflows = [one.series[name, "release"] + one.series[name, "spill"] for one in operations]
         if np.max(outflows) > _RANGE_FOR_LOGARITHMS * np.median(outflows) > 0:
-            outflow.set_yscale("symlog", linthresh=np.median(outflows))
+            outflow.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.median(outflows))))
+            outflow.yaxis.set_major_formatter("{x:,g}")
         found.append(_Panel(storage, [one.series[name, "storage"] / MILLION for one in operations]))
         found.append(_Panel(outflow, outflows))
     return figure, found

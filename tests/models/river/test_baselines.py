@@ -177,3 +177,10 @@ def test_a_baseline_that_is_no_record_of_these_years_is_refused(history, tmp_pat
     split["model"]["flows"]["test_period"][0] = "2001-12-31"
     with pytest.raises(forebay.InputError, match="test_period: overlaps period"):
         forebay.check(split)
+
+
+def test_a_measure_of_spill_is_warned_of_since_a_record_has_none(history):
+    case, record, _ = history
+    assert "warnings" not in forebay.check(case(record))
+    (warning,) = forebay.check(case(record, objectives={"waste": {"quantity": "spill"}}))["warnings"]
+    assert "objectives.waste: the record of dam does not tell spill from release" in warning

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import platform
 import subprocess
 import sys
 
@@ -10,11 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from planning_oracle import planning, random_cascade
-from support import exported, write_flows
+from support import cli_json, exported, write_flows
 
 import forebay
 from forebay._run.opening import open_model
-from forebay.hpc._world import World
+from forebay.hpc import World, batch_size
 from forebay.models.river._network import RiverBuilder
 from forebay.models.river._table_operator import TableOperator
 from forebay.policies import ReleaseTable, TablePolicy, read_tables
@@ -188,3 +189,21 @@ def test_the_river_is_built_once_for_each_set_of_flows(river_file, monkeypatch):
     model.inputs()
     model.simulate(model.problem.upper, None)
     assert built == [2192, 6 * 365]
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="it names an x86 processor")
+def test_a_processor_without_wide_vectors_gives_the_same_objectives(tmp_path):
+    np.save(tmp_path / "points.npy", np.random.default_rng(0).uniform(0.2, 1, (3, 176)))
+    words = ["simulate", "red-river", "--controls", tmp_path / "points.npy", "--set=model.flows.monsoon.years=2"]
+    oldest = {"NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    for here, there in zip(cli_json(*words)["results"], cli_json(*words, env=oldest)["results"], strict=True):
+        assert there["objectives"] == pytest.approx(here["objectives"], rel=1e-9)
+
+
+@pytest.mark.parametrize(("members", "together"), [(0, 8), (2, 4), (8, 1), (50, 4)])
+def test_batches_fill_the_lanes(members, together):
+    case = forebay.load_case("red-river", {"model.flows.monsoon.years": 5, "model.ensemble.members": members})
+    model = open_model(case, World())
+    sizes = [case.method.batch_for(model), *(batch_size(seconds, model.together) for seconds in (1e-5, 4e-4, 9.0))]
+    assert sizes[-1] == together and all(size * max(members, 1) % 8 == 0 for size in sizes)
