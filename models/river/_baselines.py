@@ -1,6 +1,5 @@
 """Baselines: the river as it was operated, or under a rule curve, to set beside a search's policies."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,20 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.models.river._inputs import STORAGE_SERIES, InputsOn, NotCoveredError
-from forebay.models.river._places import places_of
 from forebay.models.river._records import RECORDED_RELEASE, RECORDED_STORAGE, storage_before
 from forebay.models.river._reservoirs import NO_LIMIT
 from forebay.models.river._rule_tables import OperationTable
 from forebay.models.river._scenarios import RiverOnFlows, RiverScenarios
 from forebay.models.river._wiring import Trace, traces_as_asked
 from forebay.solvers import DAY
-from forebay.solvers.river import Hedge, Junction, Outlet, Pool, Reservoir, Rules
+from forebay.solvers.river import Hedge, Junction, Outlet, Pool, Reservoir, River, Rules
 
-_log = logging.getLogger("forebay")
 _MOST_ABOVE_CAPACITY = 1.5
 _ANOTHER_UNIT = 500
-_DOUBTFUL_MISFIT = 0.05  # of a record's volume
-_WRONG_MISFIT = 0.5
 
 
 class Baseline(NamedTuple):
@@ -63,67 +58,40 @@ class Baselines:
                         raise
         return baselines
 
-    def check_records(self) -> None:
-        """Refuses a record that is far from the model's water balance, and warns of one that is some way off."""
-        for name, baseline in self.on(self._scenarios.recorded).items():
-            if self.is_recorded(name):
-                (trace,) = baseline.traces()
-                for reservoir, node in baseline.river.network.reservoirs.items():
-                    if any(self._operation(name, place).is_recorded for place in (reservoir, *node.outlets)):
-                        self._judge(f"baselines.{name}.{reservoir}", _misfit(baseline, trace, reservoir))
-                        self._warn_of_hidden_spill(name, reservoir)
-
-    def _warn_of_hidden_spill(self, baseline: str, reservoir: str) -> None:
-        if self._model.reservoirs[reservoir].outlets:
-            return
-        for key, table in self._model.measures.items():
-            tells_them_apart = table.quantity in ("spill", "release") or getattr(table, "kind", None) == "benefit"
-            if tells_them_apart and reservoir in places_of(self._model, table):
-                message = (
-                    "%s: model.%s: the record of %s does not tell spill from release, so %s has it all as release."
-                )
-                _log.warning(message, self._scenarios.case.source, key, reservoir, baseline)
-
-    def _judge(self, key: str, misfit: float) -> None:
-        case = self._scenarios.case
-        cause = f"the model's water balance misses this record by {misfit:.0%} of its outflow"
-        if misfit > _WRONG_MISFIT:
-            raise case.error(f"model.{key}", f"{cause}; are its unit and its column right?")
-        if misfit > _DOUBTFUL_MISFIT:
-            _log.warning("%s: model.%s: %s, so the comparison is not on equal terms.", case.source, key, cause)
-
-    def _operation(self, baseline: str, place: str) -> OperationTable:
+    def operation(self, baseline: str, place: str) -> OperationTable:
+        """A baseline's table for a reservoir or an outlet. It is empty if there is none."""
         return self._model.baselines[baseline].get(place, OperationTable())
 
     def _build(self, baseline: str, river: RiverOnFlows) -> Baseline:
         inputs = InputsOn(self._scenarios.inputs, river.steps)
-        nodes = dict(river.network.nodes)
-        releases = []
-        for name, node in river.network.reservoirs.items():
-            key = f"baselines.{baseline}"
-            outlets = [f"{name}/{outlet}" for outlet in self._model.reservoirs[name].outlets]
-            tables = {place: self._operation(baseline, place) for place in outlets or [name]}
-            releases += [_release(f"{key}.{place}", table, inputs) for place, table in tables.items()]
-            own = self._operation(baseline, name)
-            if any(table.is_recorded for table in tables.values()):
-                nodes[name] = _as_recorded(f"{key}.{name}", own, node, inputs)
-                nodes |= {outlet: _unlimited(nodes[outlet]) for outlet in outlets}
+        network = river.network
+        key = f"baselines.{baseline}"
+        # A reservoir that has an outlet only to count its benefit is its own place in the case.
+        places = {
+            name: [f"{name}/{own}" for own in node.outlets] or [name] for name, node in self._model.reservoirs.items()
+        }
+        in_order = [place for own in places.values() for place in own]
+        releases = [_release(f"{key}.{place}", self.operation(baseline, place), inputs) for place in in_order]
+        asked = dict(zip(network.decisions, releases, strict=True))
+
+        nodes = dict(network.nodes)
+        for name, node in network.reservoirs.items():
+            table = self.operation(baseline, name)
+            if any(self.operation(baseline, place).is_recorded for place in places[name]):
+                nodes[name] = _as_recorded(f"{key}.{name}", table, node, _pumped_into(name, network, asked), inputs)
+                nodes |= {outlet: _unlimited(nodes[outlet]) for outlet in node.outlets}
             else:
-                nodes[name] = _by_rule_curve(f"{key}.{name}", own, node, inputs)
-        return Baseline(replace(river, network=replace(river.network, nodes=nodes)), np.column_stack(releases))
+                nodes[name] = _by_rule_curve(f"{key}.{name}", table, node, inputs)
+        return Baseline(replace(river, network=replace(network, nodes=nodes)), np.column_stack(releases))
 
 
-def _misfit(baseline: Baseline, trace: Trace, reservoir: str) -> float:
-    """The water that a replay lacked or had to drop, as a share of its outflow."""
-    network = baseline.river.network
-    node = network.reservoirs[reservoir]
-    release = trace.series[reservoir, "release"]
-    columns = [network.decisions.index(name) for name in node.outlets or [reservoir]]
-    lacked = np.maximum(baseline.releases[:, columns].sum(axis=1) - release, 0) @ network.step_seconds
-    ends = trace.series[reservoir, "storage"][:-1]
-    starts = np.minimum(ends, node.capacity) if node.recorded_storage is None else node.recorded_storage[1:]
-    outflow = (release + trace.series[reservoir, "spill"]) @ network.step_seconds
-    return (lacked + abs(np.sum(ends - starts))) / max(outflow, 1.0)
+def _pumped_into(reservoir: str, network: River, releases: dict[str, np.ndarray]) -> np.ndarray:
+    """The volume that arrives at the end of each step."""
+    flow = np.zeros(len(network.step_seconds))
+    for name, node in network.nodes.items():
+        if isinstance(node, Outlet) and node.pump and node.pump.into == reservoir:
+            flow += releases[name] * (1 - node.loss)
+    return flow * network.step_seconds
 
 
 def _release(key: str, table: OperationTable, inputs: InputsOn) -> np.ndarray:
@@ -147,7 +115,9 @@ def _by_rule_curve(key: str, table: OperationTable, node: Reservoir, inputs: Inp
     return replace(node, rules=replace(node.rules, pools=pools, hedges=tuple(hedges)))
 
 
-def _as_recorded(key: str, table: OperationTable, node: Reservoir, inputs: InputsOn) -> Reservoir:
+def _as_recorded(
+    key: str, table: OperationTable, node: Reservoir, pumped_in: np.ndarray, inputs: InputsOn
+) -> Reservoir:
     """What happened is bound by no rule or limit. With storages alone, what would exceed them is released."""
     node = replace(
         node,
@@ -164,7 +134,7 @@ def _as_recorded(key: str, table: OperationTable, node: Reservoir, inputs: Input
     _require_storages(storage_key, ends, node, inputs)
     before = storage_before(storage_key, table.recorded_storage_m3, inputs)
     starts = np.r_[node.initial_storage if before is None else before, ends[:-1]]
-    pools = () if has_release else (Pool(ends, drawdown=0.0),)
+    pools = () if has_release else (Pool(ends - pumped_in, drawdown=0.0),)
     return replace(node, initial_storage=starts[0], recorded_storage=starts, spills=False, rules=Rules(pools=pools))
 
 

@@ -86,9 +86,19 @@ def _about_nodes(model: RiverTable, river: River, record: Flows) -> Iterator[_Do
             yield _Doubt(f"nodes.{name}.demand_m3s", f"{cause}; are both in the right unit?")
         elif isinstance(node, Demand) and not _is_reached(name, river):
             yield _Doubt(f"nodes.{name}", "no water reaches it; name it in another node's `to`")
+    yield from _about_priorities(model, river)
     for name, gauge in river.gauges.items():
         if isinstance(gauge, RatedGauge):
             yield from _about_stage(f"gauges.{name}.rating", gauge.rating)
+
+
+def _about_priorities(model: RiverTable, river: River) -> Iterator[_Doubt]:
+    priorities = {name: node.priority for name, node in model.nodes.items() if node.kind == "demand"}
+    ranked = {name for name, priority in priorities.items() if priority is not None}
+    for name in priorities.keys() - ranked:
+        if beyond := sorted(ranked & river.all_below(name) - set(river.reach_below(name))):
+            cause = f"takes its water before {beyond[0]}, whose priority does not pass a reservoir, a lag or a fork"
+            yield _Doubt(f"nodes.{name}", cause)
 
 
 def _is_reached(name: str, river: River) -> bool:

@@ -21,7 +21,7 @@ def contradictions(river: River, dates: np.ndarray) -> Iterator[Contradiction]:
     """Those of all the reservoirs, on steps that start at these dates."""
     for name, node in river.reservoirs.items():
         outlets = {own.removeprefix(f"{name}/"): river.nodes[own] for own in node.outlets}
-        for key, cause in _Limits(node, outlets, dates).clashes():
+        for key, cause in _Limits(node, outlets, dates).clashes(*river.band(name)):
             yield Contradiction(f"nodes.{name}.{key}", cause)
 
 
@@ -33,26 +33,25 @@ class _Limits:
         self._outlets: dict[str, Outlet] = outlets
         self._dates = dates
 
-    def clashes(self) -> Iterator[Contradiction]:
+    def clashes(self, least: np.ndarray, most: np.ndarray) -> Iterator[Contradiction]:
         node = self._node
         rules = node.rules
-        least, most = rules.band(len(self._dates))
         if rules.least is not None:
             key = "rules.least_release_m3s"
             yield from self._above(key, rules.least, rules.most, "most_release_m3s")
             yield from self._above(key, rules.least, node.most_release[:, 1].max(), "any of release_limits_m3s")
             if self._outlets:
-                room = sum(outlet.most for outlet in self._outlets.values())
+                room = sum(outlet.most for outlet in self._outlets.values() if not outlet.pump)
                 yield from self._above(key, rules.least, room, "what the outlets can take")
-            ramp = "rules.most_rise_m3s" if (least > rules.least).any() else "rules.most_fall_m3s"
-            for clash in self._above(ramp, least, most, "the most"):
-                yield Contradiction(
-                    ramp, f"is too small to go between the seasons' limits in time: the least {clash.cause}"
-                )
         if rules.most is not None:
             forced = np.full(len(self._dates), node.least_release[:, 1].min())
             yield from self._above("release_limits_m3s", forced, rules.most, "rules.most_release_m3s")
-        yield from self._of_outlets(most)
+        yield from self._of_outlets(np.full(len(most), np.inf) if rules.most is None else rules.most)
+        falls_early = rules.most is not None and np.any((least > most) & (most < rules.most))
+        ramp = "rules.most_fall_m3s" if falls_early else "rules.most_rise_m3s"
+        for clash in self._above(ramp, least, most, "the most"):
+            cause = f"is too small to go between the seasons' limits in time: the least {clash.cause}"
+            yield Contradiction(ramp, cause)
         yield from self._of_pools()
 
     def _of_outlets(self, most: np.ndarray) -> Iterator[Contradiction]:

@@ -148,7 +148,11 @@ class RiverInputs:
         if len(below) and reading.unit.dimension in ("flow", "volume"):
             when = f"the value for {series.dates[below[0]]}" if series.timing == "dated" else f"value {below[0] + 1}"
             raise self._error(key, given, f"{when} is {series.amounts[below[0]]:g}; it must be zero or more")
-        return self._as_record(key, given, series) if reading.recorded else series
+        if reading.recorded:
+            return self._as_record(key, given, series)
+        if series.timing == "by step" and self._model.flows.test_period:
+            raise self._error(key, given, "has a value for each step of period, and none for test_period; give dates")
+        return series
 
     def _as_record(self, key: str, given: Any, series: Series) -> Series:
         if series.timing not in ("dated", "by step"):

@@ -135,10 +135,12 @@ class MeasureTable(TableWithUnits):
     @model_validator(mode="before")
     @classmethod
     def _levels_in_own_unit(cls, given: Any) -> Any:
-        """A threshold or a limit may come with a unit of its own, as in "130000 cfs"."""
+        """A threshold, a limit or a price may come with a unit of its own, as in "130000 cfs"."""
         if not isinstance(given, dict) or str(given.get("quantity")) not in QUANTITIES:
             return given
         converted = dict(given)
+        if price := split_quantity(given.get("price")):
+            converted["price"] = {"values": [price[0]], "unit": price[1]}
         for key in given.keys() & {"exceeding", "short_of", "at_most", "at_least"}:
             unit = _unit_of(given["quantity"], given.get("unit"))
             items = given[key] if isinstance(given[key], list | tuple) else [given[key]]

@@ -41,9 +41,10 @@ def measure_of(
         factors = _share_of(key, threshold.levels if threshold else np.sum(demands, axis=0), table, inputs)
 
     scale = 1 / table.seconds_of_total if table.statistic in TOTALS else 1.0
-    if table.statistic == "yearly-total":
-        scale *= YEAR / inputs.steps.seconds.sum()
     window = _share_in_season(inputs.steps, *table.season) if table.season else None
+    if table.statistic == "yearly-total":
+        counted = inputs.steps.seconds if window is None else inputs.steps.seconds * window
+        scale *= _seconds_a_year(table.season) / max(counted.sum(), 1)
     if table.relative and table.quantity == "supply" and not threshold:  # with no demand, there is no share
         window = (factors > 0) * (1.0 if window is None else window)
     if window is not None and not window.any():
@@ -105,6 +106,14 @@ def _curve(key: str, table: MeasureTable, inputs: InputsOn) -> np.ndarray | None
     variable = _ANY._replace(dimension=unit.dimension, usual_size=unit.size)
     points = inputs.curve(f"{key}.curve", table.curve, [variable, DAMAGE])
     return points / [unit.size, 1] if isinstance(table.curve, str) else points
+
+
+def _seconds_a_year(season: tuple[str, str] | None) -> float:
+    """A season's length in a mean year. The calendar repeats every 400 years."""
+    if season is None:
+        return YEAR
+    months = Steps(np.arange("2000-01", "2400-01", dtype="datetime64[M]"))
+    return months.seconds @ _share_in_season(months, *season) / 400
 
 
 def _share_in_season(steps: Steps, first: str, last: str) -> np.ndarray:

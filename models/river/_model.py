@@ -32,6 +32,7 @@ from forebay.models.river._checks import check_river
 from forebay.models.river._network_tables import NetworkGaugeTable
 from forebay.models.river._operator import Operator
 from forebay.models.river._planning import monthly_balance_of, obstacle_to_planning
+from forebay.models.river._record_checks import check_records
 from forebay.models.river._scenarios import RiverOnFlows, RiverScenarios
 from forebay.models.river._searched_operator import OperatedRiver, SearchedOperator, as_outputs
 from forebay.models.river._table import RiverTable
@@ -59,7 +60,7 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
         check_river(case, self.scenarios.recorded.network, self.scenarios.record, from_run_file=bool(stored))
         self.baselines = Baselines(self.scenarios)
         if not stored:
-            self.baselines.check_records()
+            check_records(self.scenarios, self.baselines)
 
     def operator_of(self, solution: Solution) -> Operator:
         """What runs a solution's kind of policy on this river."""

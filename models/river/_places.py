@@ -77,6 +77,9 @@ def why_not_placed(model: "RiverTable", table: MeasureTable) -> tuple[str, str] 
         return "quantity", f"no place in the river has {table.quantity}"
     if not table.at and len(possible) > 1 and table.quantity not in _ALL_BY_DEFAULT:
         return "at", f"is missing; {table.quantity} can be measured at {', '.join(possible)}"
+    for name in model.reservoirs.keys() & table.at:
+        if twice := sorted(set(model.outlet_names(name)) & set(table.at)):
+            return "at", f"would count the water of {twice[0]} twice, since it is part of that of {name}"
     if len(set(table.at)) > 1 and table.quantity == "level":
         return "at", "must name one place, since levels do not add up"
     return None

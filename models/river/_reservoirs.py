@@ -51,6 +51,7 @@ def reservoir_of(model: RiverTable, name: str, sites: tuple[int, ...], inputs: I
         plants=tuple(plant(own_key, table) for own_key, table in node.all_plants.items()),
         rules=_rules(f"{key}.rules", node.rules, inputs),
         outlets=tuple(model.outlet_names(name)),
+        has_gates=bool(node.outlets),
     )
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from forebay.core import Lanes, larger, load, smaller, spread, store, where
 from forebay.solvers.river._compilation import inlined
 from forebay.solvers.river._packed import NONE, OUTLET_BENEFIT, OUTLET_LEAST, OUTLET_MOST, PackedRiver
-from forebay.solvers.river._plants import generate, pump, room_above_pump
-from forebay.solvers.river._signals import BENEFIT, LOSS, OUTLET_POWER, POWER, RELEASE
+from forebay.solvers.river._plants import claim_room, generate, pumping_power
+from forebay.solvers.river._signals import BENEFIT, LOSS, OUTLET_POWER, POWER, PUMPING, RELEASE
 from forebay.solvers.river._state import RiverState, signals_of
 
 _TINY = 1e-300  # in place of a divisor of 0
@@ -22,14 +22,21 @@ def outlets_of(river: PackedRiver, number: int) -> range:
 
 
 @inlined
-def room_in_outlets(river: PackedRiver, state: RiverState, step: int, number: int) -> Lanes:
-    """The most that a reservoir's outlets can take together. Each one's part goes to `state.room`."""
+def room_in_outlets(river: PackedRiver, state: RiverState, step: int, number: int, decisions: np.ndarray) -> Lanes:
+    """The most that a reservoir's outlets can take together. Each one's part goes to `state.room`.
+
+    A pump takes no more than it is asked for, so that no rule forces water up it.
+    """
+    to_decision = river.nodes[number]["decision"] - number - 1
     room = spread(0.0)
     for outlet in outlets_of(river, number):
         node = river.nodes[outlet]
         most = spread(river.series[step, node["series"] + OUTLET_MOST])
+        if node["is_pump"]:
+            least = river.series[step, node["series"] + OUTLET_LEAST]
+            most = smaller(most, larger(load(decisions, to_decision + outlet), least))
         if node["into"] != NONE:
-            most = smaller(most, room_above_pump(river, state, step, node))
+            most = claim_room(river, state, step, node, most)
         store(state.room, outlet, most)
         room += most
     return room
@@ -118,5 +125,5 @@ def convey(river: PackedRiver, state: RiverState, step: int, number: int, dam: i
         store(state.signals, first + OUTLET_POWER, power)
         store(state.signals, of_dam, load(state.signals, of_dam) + power)
     if outlet["is_pump"]:
-        pump(river, state, step, outlet, level, flow)
+        store(state.signals, first + PUMPING, pumping_power(river, state, outlet, level, flow))
     return flow - flow * outlet["loss"]

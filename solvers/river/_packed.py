@@ -31,7 +31,7 @@ _NODE = _record(
     "kind signal series first_site last_site first_link last_link"
     " steps first_passed last_passed"  # of a lag, and of a demand
     " store decision curves outlets first_plant last_plant band recorded"  # of a reservoir
-    " first_hedge last_hedge first_pool last_pool spills is_plain"
+    " first_hedge last_hedge first_pool last_pool spills has_gates is_plain"
     " is_pump into",  # of an outlet
     "initial initial_level consumed capacity dead_storage most_rise most_fall priority loss efficiency lift",
 )
@@ -53,6 +53,7 @@ class PackedRiver(NamedTuple):
     links: np.ndarray
     passed: np.ndarray
     plants: np.ndarray
+    pumps: np.ndarray  # the numbers of the nodes that pump into a reservoir
     zones: np.ndarray
     gauges: np.ndarray
     gauge_inputs: np.ndarray
@@ -83,6 +84,7 @@ def pack(river: River) -> PackedRiver:
         links=_records(_LINK, packer.links),
         passed=_records(_PASSED, packer.passed),
         plants=_records(_PLANT, packer.plants),
+        pumps=np.flatnonzero((nodes["kind"] == OUTLET) & (nodes["into"] != NONE)),
         zones=_records(_ZONE, packer.zones),
         gauges=gauges,
         gauge_inputs=gauge_inputs,
@@ -140,7 +142,7 @@ class _Packer:
         if isinstance(node, Outlet):
             return row | self._outlet(name, node)
         if isinstance(node, Reservoir):
-            return row | self._reservoir(name, node) | self._rules(node.rules)
+            return row | self._reservoir(name, node) | self._rules(name, node.rules)
         return row | {"kind": JUNCTION}
 
     def gauge(self, name: str) -> _Row:
@@ -201,6 +203,7 @@ class _Packer:
             "series": self._add_series(node.evaporation),
             "recorded": self._add_series(node.recorded_storage),
             "spills": node.spills,
+            "has_gates": node.has_gates,
             "is_plain": node.spills and not node.outlets and node.rules.are_none,
             "curves": len(self.curves),
             "initial": node.initial_storage,
@@ -212,10 +215,10 @@ class _Packer:
             self._add_curve(curve)
         return row | self._plants([plant for plant in node.plants if plant.outlet is None])
 
-    def _rules(self, rules: Rules) -> _Row:
+    def _rules(self, name: str, rules: Rules) -> _Row:
         hedges = [{"series": self._add_series(hedge.below), "parameter": hedge.share} for hedge in rules.hedges]
         pools = [{"series": self._add_series(pool.top), "parameter": pool.drawdown} for pool in rules.pools]
-        least, most = rules.band(len(self.river.step_seconds))
+        least, most = self.river.band(name)
         is_limited = least.any() or np.isfinite([most.min(), rules.most_rise, rules.most_fall]).any()
         return {
             **_extend(self.zones, "hedge", hedges),

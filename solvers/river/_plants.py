@@ -8,8 +8,8 @@ from numpy import uint64
 from forebay.core import Lanes, larger, load, smaller, spread, store, where
 from forebay.solvers.river._compilation import inlined
 from forebay.solvers.river._look_up import look_up
-from forebay.solvers.river._packed import LEVEL_CURVE, NONE, PackedRiver
-from forebay.solvers.river._signals import LEVEL, PUMPING, STORAGE
+from forebay.solvers.river._packed import LEVEL_CURVE, PackedRiver
+from forebay.solvers.river._signals import LEVEL, STORAGE
 from forebay.solvers.river._state import RiverState, signals_of
 
 _WATER_WEIGHT = 1000 * 9.81
@@ -32,27 +32,37 @@ def generate(river: PackedRiver, state: RiverState, node: Any, level: Lanes, rel
 
 
 @inlined
-def room_above_pump(river: PackedRiver, state: RiverState, step: int, outlet: Any) -> Lanes:
-    """The flow that would fill the reservoir which an outlet pumps into."""
+def claim_room(river: PackedRiver, state: RiverState, step: int, outlet: Any, flow: Lanes) -> Lanes:
+    """As much of a pump's flow as the reservoir above it has room for, after what earlier pumps have claimed."""
     target = river.nodes[outlet["into"]]
-    space = larger(target["capacity"] - load(state.storage, target["store"]), 0.0)
-    return space / river.step_seconds[step]
+    claimed = load(state.claimed, target["store"])
+    space = (target["capacity"] - load(state.storage, target["store"])) * river.per_second[step]
+    flow = smaller(flow, larger(space - claimed, 0.0))
+    store(state.claimed, target["store"], claimed + flow)
+    return flow
 
 
 @inlined
-def pump(river: PackedRiver, state: RiverState, step: int, outlet: Any, level: Lanes, flow: Lanes) -> None:
-    """Lifts an outlet's flow from its reservoir's level, and notes the power that this takes."""
-    now = signals_of(river, step)
+def pumping_power(river: PackedRiver, state: RiverState, outlet: Any, level: Lanes, flow: Lanes) -> Lanes:
+    """What it takes to lift an outlet's flow from its reservoir's level."""
     lift = spread(outlet["lift"])
-    if outlet["into"] != NONE:
+    if np.isnan(outlet["lift"]):
+        lift = larger(load(state.level, river.nodes[outlet["into"]]["store"]) - level, 0.0)
+    return _WATER_WEIGHT / outlet["efficiency"] * flow * lift
+
+
+@inlined
+def deliver_pumped_water(river: PackedRiver, state: RiverState, step: int) -> None:
+    """Adds what was pumped in this step to the reservoirs that it was pumped into."""
+    now = signals_of(river, step)
+    for number in river.pumps:
+        outlet = river.nodes[number]
         target = river.nodes[outlet["into"]]
-        if np.isnan(outlet["lift"]):
-            lift = larger(load(state.level, target["store"]) - level, 0.0)
-        arriving = (flow - flow * outlet["loss"]) * river.step_seconds[step]
+        arriving = load(state.signals, now + outlet["signal"]) * river.step_seconds[step]
         storage = load(state.storage, target["store"]) + arriving
-        new_level = look_up(river, state, target["curves"] + LEVEL_CURVE, storage)
+        level = look_up(river, state, target["curves"] + LEVEL_CURVE, storage)
+        store(state.claimed, target["store"], 0.0)
         store(state.storage, target["store"], storage)
-        store(state.level, target["store"], new_level)
+        store(state.level, target["store"], level)
         store(state.signals, now + target["signal"] + STORAGE, storage)
-        store(state.signals, now + target["signal"] + LEVEL, new_level)
-    store(state.signals, now + outlet["signal"] + PUMPING, _WATER_WEIGHT / outlet["efficiency"] * flow * lift)
+        store(state.signals, now + target["signal"] + LEVEL, level)

@@ -59,7 +59,7 @@ def _integrate(
     spills = is_plain or node["spills"]
     brim = node["capacity"] if spills else np.inf
     has_band = not is_plain and node["band"] != NONE
-    floor, ceiling = _band(river, state, step, node) if has_band else (wanted, wanted)
+    floor, ceiling, ramp_floor = _band(river, state, step, node) if has_band else (wanted, wanted, spread(0.0))
     if not spills:
         _follow_record(river, state, step, node)
     storage = load(state.storage, node["store"])
@@ -82,8 +82,9 @@ def _integrate(
 
         through_gates = spread(0.0)  # beside any outlets, which need not lead to the river
         if not is_plain and node["last_pool"] > node["first_pool"]:
-            excess = smaller(_excess(river, step, node, water, seconds), smaller(most * seconds, available))
-            if node["outlets"]:
+            excess = larger(_excess(river, step, node, water, seconds), ramp_floor * seconds)
+            excess = smaller(excess, smaller(most * seconds, available))
+            if node["has_gates"]:
                 through_gates = larger(excess - release, 0.0)
             else:
                 release = larger(release, excess)
@@ -105,6 +106,7 @@ def _integrate(
     store(state.level, node["store"], level)
     if has_band:
         store(state.last_release, node["store"], (released + drawn_down) * to_flow)
+        store(state.last_gate_flow, node["store"], drawn_down * to_flow)
     store(state.signals, first, (spilled if node["outlets"] else released + spilled) * to_flow)
     store(state.signals, first + STORAGE, storage)
     store(state.signals, first + LEVEL, level)
@@ -127,16 +129,20 @@ def _follow_record(river: PackedRiver, state: RiverState, step: int, node: Any) 
 
 
 @inlined
-def _band(river: PackedRiver, state: RiverState, step: int, node: Any) -> tuple[Lanes, Lanes]:
-    """The least and most release that the rules allow. The seasons' limits come before the ramp's."""
+def _band(river: PackedRiver, state: RiverState, step: int, node: Any) -> tuple[Lanes, Lanes, Lanes]:
+    """The least and most release that the rules allow, and the least that the ramp does with any gates' flow.
+
+    The seasons' limits come before the ramp's. What gates let go, they ramp down themselves.
+    """
     least = river.series[step, node["band"]]
     most = river.series[step, node["band"] + 1]
     if step == 0:
-        return spread(least), spread(most)
+        return spread(least), spread(most), spread(0.0)
     before = load(state.last_release, node["store"])
-    floor = larger(before - node["most_fall"], least)
+    ramp_floor = before - node["most_fall"]
+    floor = larger(ramp_floor - load(state.last_gate_flow, node["store"]), least)
     ceiling = smaller(larger(before + node["most_rise"], least), most)
-    return floor, ceiling
+    return floor, ceiling, ramp_floor
 
 
 @inlined

@@ -1,6 +1,6 @@
 """A river network, described: reservoirs, junctions, lags, demands, gauges and measures. SI units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from graphlib import TopologicalSorter
 
@@ -40,7 +40,7 @@ class Demand(Junction):
 
 @dataclass(frozen=True)
 class Pump:
-    """What lifts an outlet's water. If that is `into` a reservoir, it arrives at once, and only while there is room."""
+    """What lifts an outlet's water. If that is `into` a reservoir, it arrives as the step ends, if there is room."""
 
     efficiency: float
     lift: float | None  # None for the difference between the two reservoirs' levels
@@ -86,6 +86,7 @@ class Reservoir(Junction):
     plants: tuple[Plant, ...] = ()
     rules: Rules = field(default_factory=Rules)
     recorded_storage: np.ndarray | None = None  # [step]: if given, each step starts from this
+    has_gates: bool = False  # whether what its pools let go bypasses its outlets, as spill
     spills: bool = True  # if not, its release must already include the spill, as a recorded one does
     outlets: tuple[str, ...] = ()  # if it has any, only its spill is its outflow
 
@@ -128,6 +129,13 @@ class River:
         """What a policy sets: each outlet, or the reservoir if it has none."""
         return [outlet for name, node in self.reservoirs.items() for outlet in node.outlets or [name]]
 
+    def band(self, reservoir: str) -> tuple[np.ndarray, np.ndarray]:
+        """The `Rules.band` of a reservoir, whose ramp must also be in time for its outlets' least flows."""
+        node = self.reservoirs[reservoir]
+        outlets = [self.nodes[name] for name in node.outlets]
+        least_flows = [one.least for one in outlets if isinstance(one, Outlet) and one.least is not None]
+        return node.rules.band(sum(least_flows, np.zeros(len(self.step_seconds))))
+
     def targets_of(self, name: str) -> list[str]:
         """The nodes that a node passes water to: its outlets, what lies below it, or the reservoir it pumps into."""
         node = self.nodes[name]
@@ -137,12 +145,7 @@ class River:
 
     def all_below(self, name: str) -> set[str]:
         """Every node that some of a node's water can reach."""
-        reached: set[str] = set()
-        latest = {name}
-        while latest:
-            latest = {target for one in latest for target in self.targets_of(one)} - reached
-            reached |= latest
-        return reached
+        return _reached(name, self.targets_of)
 
     def reach_below(self, name: str) -> list[str]:
         """The junctions and demands that all of a node's outflow passes in turn, within the same step."""
@@ -165,7 +168,8 @@ class River:
     def upstream_first(self) -> list[str]:
         """The nodes in an order in which water can be routed. A reservoir's outlets come straight after it.
 
-        A demand with seniors comes after all else that feeds them. If that cannot be, it raises `CycleError`.
+        A demand with seniors comes after all else that feeds them. If that cannot be, it raises `CycleError`. A
+        reservoir comes before one that pumps into it, unless it lies below that one.
         """
         with_outlets = {
             name: (name, *node.outlets) if isinstance(node, Reservoir) else (name,)
@@ -181,5 +185,18 @@ class River:
             for name, targets in leads_to.items():
                 if name not in (junior, *way) and set(targets) & set(way):
                     comes_before[name].append(junior)
+        for name, parts in with_outlets.items():
+            for target in (target for part in parts[1:] if not self.nodes[part].to for target in self.targets_of(part)):
+                if target not in _reached(name, comes_before.__getitem__):
+                    comes_before[target].append(name)
         downstream_first = list(TopologicalSorter(comes_before).static_order())
         return [part for name in reversed(downstream_first) for part in with_outlets[name]]
+
+
+def _reached(start: str, next_of: Callable[[str], list[str]]) -> set[str]:
+    reached: set[str] = set()
+    latest = {start}
+    while latest:
+        latest = {name for one in latest for name in next_of(one)} - reached
+        reached |= latest
+    return reached

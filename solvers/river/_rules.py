@@ -37,10 +37,12 @@ class Rules:
         has_limit = self.least is not None or self.most is not None or min(self.most_rise, self.most_fall) < np.inf
         return not (self.hedges or self.pools or has_limit)
 
-    def band(self, steps: int) -> tuple[np.ndarray, np.ndarray]:
+    def band(self, also_needed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The least and most release at each step from which a ramp still reaches all later limits in time."""
-        least = np.zeros(steps) if self.least is None else self.least
-        most = np.full(steps, np.inf) if self.most is None else self.most
+        least = np.zeros(len(also_needed)) if self.least is None else self.least
+        most = np.full(len(also_needed), np.inf) if self.most is None else self.most
+        if np.isfinite(self.most_rise):
+            least = np.maximum(least, also_needed)
         return _in_good_time(least, self.most_rise), -_in_good_time(-most, self.most_fall)
 
 

@@ -16,6 +16,8 @@ class RiverState(NamedTuple):
     storage: np.ndarray  # a row for each reservoir
     level: np.ndarray  # likewise
     last_release: np.ndarray  # likewise; what a ramp starts from
+    last_gate_flow: np.ndarray  # likewise; the part of that which bypassed the outlets
+    claimed: np.ndarray  # likewise; the flow that pumps have asked to lift into it in this step
     signals: np.ndarray  # the latest steps' signals; see `signals_of`
     arriving: np.ndarray  # a row for each node
     room: np.ndarray  # likewise; the most that an outlet can take in this step
@@ -39,6 +41,8 @@ def new_state(river: PackedRiver) -> RiverState:
         storage=lane_rows(reservoirs),
         level=lane_rows(reservoirs),
         last_release=lane_rows(reservoirs),
+        last_gate_flow=lane_rows(reservoirs),
+        claimed=lane_rows(reservoirs),
         signals=lane_rows(river.memory * river.signal_count),
         arriving=lane_rows(len(river.nodes)),
         room=lane_rows(len(river.nodes)),

@@ -10,6 +10,7 @@ from forebay.solvers.river._compilation import inlined
 from forebay.solvers.river._look_up import look_up
 from forebay.solvers.river._outlets import ask_through_outlets, convey, room_in_outlets, share_release
 from forebay.solvers.river._packed import DEMAND, LAG, OUTLET, RESERVOIR, PackedRiver
+from forebay.solvers.river._plants import deliver_pumped_water
 from forebay.solvers.river._reservoirs import hedged_share, operate
 from forebay.solvers.river._scoring import score
 from forebay.solvers.river._signals import CONSUMPTION, DEFICIT, INFLOW, SUPPLY
@@ -22,6 +23,7 @@ _TINY = 1e-300  # in place of a divisor of 0
 def advance(river: PackedRiver, state: RiverState, step: int, flows: LaneFlows, decisions: np.ndarray) -> None:
     """One step under the releases [decision, lane] that are wanted. One below 0 asks to pass the inflow on."""
     _route(river, state, step, flows, decisions)
+    deliver_pumped_water(river, state, step)
     for gauge in river.gauges:
         store(state.signals, signals_of(river, step) + gauge["signal"], _read_gauge(river, state, step, gauge))
     score(river, state, step)
@@ -77,7 +79,7 @@ def _release(
     node = river.nodes[uint64(number)]
     share = hedged_share(river, state, step, node)
     if node["outlets"]:
-        room = room_in_outlets(river, state, step, number)
+        room = room_in_outlets(river, state, step, number, decisions)
         passed = larger(inflow, 0.0) / larger(room, _TINY)
         asked = ask_through_outlets(river, state, step, number, decisions, smaller(passed, 1.0), share)
     else:

@@ -183,4 +183,24 @@ def test_a_measure_of_spill_is_warned_of_since_a_record_has_none(history):
     case, record, _ = history
     assert "warnings" not in forebay.check(case(record))
     (warning,) = forebay.check(case(record, objectives={"waste": {"quantity": "spill"}}))["warnings"]
-    assert "objectives.waste: the record of dam does not tell spill from release" in warning
+    assert "does not tell spill from release, so model.objectives.waste" in warning
+
+
+def test_a_record_that_starts_from_another_storage_is_warned_of(history):
+    case, record, _ = history
+    for period in (["2001-01-01", "2001-12-31"], ["2001-01-03", "2001-12-31"]):
+        tables = case(record, {"initial_m3": 5 * DAY})
+        tables["model"]["flows"]["period"] = period
+        assert any("but the policies from initial_m3" in warning for warning in forebay.check(tables)["warnings"])
+
+
+def test_the_test_years_need_a_record_that_balances_and_series_of_their_own(history, tmp_path):
+    case, _, _ = history
+    in_cfs_later = write_flows(tmp_path / "mixed.csv", days(730), outflow=np.repeat([5.9, 5.9 * 35.3], 365))
+    tables = case({"recorded_release_m3s": in_cfs_later})
+    tables["model"]["flows"] |= {"period": ["2001-01-01", "2001-01-30"], "test_period": ["2002-01-01", "2002-01-30"]}
+    with pytest.raises(forebay.InputError, match="misses this record of the test years"):
+        forebay.check(tables)
+    tables["model"]["nodes"]["town"] = TOWN["town"] | {"demand_m3s": list(range(30))}
+    with pytest.raises(forebay.InputError, match="and none for test_period"):
+        forebay.check(tables)

@@ -28,7 +28,7 @@ STATISTICS = [
 TOWN = {"town": {"kind": "demand", "demand_m3s": 10}}
 
 
-def statistic_of(name, values, inside):
+def statistic_of(name, values, inside, days_a_year):
     """Of daily values, on the days that are inside the season."""
     counted = values[inside]
     runs = groupby(zip(values, inside, strict=True), key=lambda pair: pair[1] and pair[0] > 0)
@@ -37,7 +37,7 @@ def statistic_of(name, values, inside):
     return {
         "mean": counted.mean(),
         "total": counted.sum(),
-        "yearly-total": counted.sum() * 365.2425 / len(values),
+        "yearly-total": counted.mean() * days_a_year,
         "max": counted.max(),
         "min": counted.min(),
         "end": counted[-1],
@@ -73,7 +73,9 @@ def test_every_statistic_is_that_of_a_plain_loop(tmp_path_factory, seed, side, c
     days_of_year = np.array([str(date)[5:] for date in dates])
     first, last = season or ["01-01", "12-31"]
     inside = (np.logical_and if first < last else np.logical_or)(first <= days_of_year, days_of_year <= last)
-    assert row["objectives"] == pytest.approx({name: statistic_of(name, values, inside) for name in STATISTICS})
+    days_a_year = {"01-01": 365.2425, "03-01": 92, "12-15": 37}[first]
+    expected = {name: statistic_of(name, values, inside, days_a_year) for name in STATISTICS}
+    assert row["objectives"] == pytest.approx(expected)
 
 
 def test_each_quantity_in_its_unit_with_a_price_and_as_a_share_of_demand(tmp_path):
@@ -86,6 +88,7 @@ def test_each_quantity_in_its_unit_with_a_price_and_as_a_share_of_demand(tmp_pat
         ({"quantity": "power", "unit": "kW", "statistic": "total", "price": prices}, megawatts @ [50, -10] * 24),
         ({"quantity": "net-power", "statistic": "total", "price": 30}, megawatts.sum() * 24 * 30),
         ({"quantity": "supply", "statistic": "total", "price": {"values": [2], "unit": "$/ML"}}, 14 * DAY * 2e-3),
+        ({"quantity": "power", "statistic": "total", "price": "0.03 EUR/kWh"}, megawatts.sum() * 24 * 30),
         ({"quantity": "supply", "relative": True}, 0.7),
         ({"quantity": "deficit", "statistic": "total"}, 6 * DAY),
         ({"quantity": "deficit", "relative": True, "statistic": "vulnerability"}, 0.6),
@@ -177,3 +180,9 @@ def test_a_limit_with_a_unit_is_refused_where_the_result_has_another(tmp_path):
     volume = {"quantity": "spill", "statistic": "total", "at_most": "3 cfs"}
     with pytest.raises(forebay.InputError, match=r"constraints\.c\.at_most: must be a plain number"):
         forebay.check(river(tmp_path, [1], constraints={"c": volume}))
+
+
+def test_a_dam_and_its_own_outlet_are_not_added_up(tmp_path):
+    both = {"quantity": "release", "at": ["dam", "dam/canal"], "sense": "max"}
+    with pytest.raises(forebay.InputError, match="would count the water of dam/canal twice"):
+        forebay.check(river(tmp_path, [1], {"outlets": {"canal": {"most_m3s": 1}}}, objectives={"o": both}))

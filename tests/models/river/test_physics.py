@@ -126,3 +126,33 @@ def test_a_years_pattern_may_start_on_any_date(tmp_path, table, count, expected)
         ["2003-09-30", "2003-10-01", "2004-02-29", "2004-03-01", "2004-09-30", "2004-10-01"], "datetime64[D]"
     )
     assert deficit[(dates - dates[0]).astype(int)] == pytest.approx(expected)
+
+
+PUMP = {"to": "upper", "most_m3s": 10, "pump": {"lift_m": 9}}
+UPPER = DAM | {"inflows": [], "capacity_m3": 10 * DAY, "initial_m3": 0}
+
+
+@pytest.mark.parametrize("upper_first", [False, True])
+@pytest.mark.parametrize(("dam", "upper"), [({}, {}), ({}, {"to": "dam"}), ({"to": "upper"}, {})])
+def test_pumped_water_arrives_as_the_step_ends_and_its_record_replays(tmp_path, upper_first, dam, upper):
+    case = river(tmp_path, [0] * 3, dam | {"outlets": {"up": PUMP}}, {"upper": UPPER | upper})
+    if upper_first:
+        case["model"]["nodes"] = dict(reversed(case["model"]["nodes"].items()))
+    series = operated(case, [4, 4]).series
+    assert series["upper", "release"] == pytest.approx([0, 4, 4])
+
+    file = write_flows(tmp_path / "record.csv", days(3), pumped=np.full(3, 4.0), storage=series["upper", "storage"])
+    record = {
+        "dam/up": {"recorded_release_m3s": {"file": file, "column": "pumped"}},
+        "upper": {"recorded_storage_m3": {"file": file, "column": "storage"}},
+    }
+    outflow = {"quantity": "outflow", "at": "upper", "sense": "max"}
+    case["model"] |= {"baselines": {"current": record}, "objectives": {"outflow": outflow}}
+    assert forebay.simulate(case)["summary"]["baselines"]["current"]["outflow"] == pytest.approx(8 / 3)
+
+
+def test_pumps_share_the_room_above_them_and_no_rule_forces_water_up_them(tmp_path):
+    dam = {"outlets": {"a": PUMP, "b": PUMP, "river": {"most_m3s": 9}}, "rules": {"least_release_m3s": 4}}
+    series = operated(river(tmp_path, [0, 0], dam, {"upper": UPPER}), [[0, 1, 0, 0], [6, 6, 0, 0]]).series
+    assert series["upper", "storage"] / DAY == pytest.approx([1, 10])
+    assert series["dam/river", "outflow"] == pytest.approx([3, 0])

@@ -170,3 +170,28 @@ TOWN = {"kind": "demand", "demand_m3s": 1, "priority": 1}
 def test_rules_that_cannot_hold_are_refused(tmp_path, dam, nodes, message):
     with pytest.raises(forebay.InputError, match=message):
         forebay.check(river(tmp_path, [10] * 365, dam, nodes))
+
+
+def test_counting_a_benefit_does_not_turn_a_pools_release_into_spill(tmp_path):
+    dam = {"rules": {"flood_pool_m3": 50 * DAY}, "benefit_per_million_m3": 1}
+    series = operated(river(tmp_path, [10], dam), 2).series
+    assert (series["dam/release", "outflow"], series["dam", "spill"]) == pytest.approx((10, 0))
+
+
+def test_a_ramp_starts_in_time_for_an_outlets_least_flow(tmp_path):
+    dam = {"rules": {"most_rise_m3s": 4}, "outlets": {"river": {"most_m3s": 20, "least_m3s": [0, 10, *[0] * 10]}}}
+    series = operated(river(tmp_path, [5] * 4, dam, start="2001-01-29"), 0).series
+    assert series["dam/river", "outflow"] == pytest.approx([0, 2, 6, 10])
+
+
+def test_a_flood_release_ramps_down_in_the_river_and_not_in_a_canal(tmp_path):
+    dam = {"rules": {"flood_pool_m3": 50 * DAY, "most_fall_m3s": 4}, "outlets": {"canal": {"most_m3s": 5}}}
+    series = operated(river(tmp_path, [15, 0, 0, 0, 0], dam), 1).series
+    assert series["dam/canal", "outflow"] == pytest.approx([1] * 5)
+    assert series["dam", "outflow"] == pytest.approx([14, 10, 6, 2, 0])
+
+
+def test_a_demand_without_priority_that_cannot_yield_is_warned_of(tmp_path):
+    nodes = {"farm": JUNIOR | {"to": "reach", "priority": None}, "reach": {"kind": "lag", "to": "town"}, "town": TOWN}
+    (warning,) = forebay.check(river(tmp_path, [10] * 9, {"to": "farm"}, nodes))["warnings"]
+    assert "nodes.farm: takes its water before town" in warning
