@@ -12,10 +12,6 @@ _MOST_PARENTS = max(PARENT_COUNTS)
 _FROM_NEWCOMERS = 0.7
 _WITH_NEIGHBOURS = 0.8
 _CANDIDATE_NEIGHBOURS = 8
-# Any other child descends from the most remote of some members, each judged by the nearest of some others.
-_MOST_CANDIDATE_PARENTS = 6
-_MEMBERS_PER_CANDIDATE = 25  # in a small archive, a few outliers would otherwise father most children
-_MEMBERS_MEASURED = 16
 
 _LOWER, _UPPER, _INVERSE_SPAN = range(3)  # the rows of `bounds`
 
@@ -53,15 +49,13 @@ def breed(
         else:
             operator = _draw_operator(random, probabilities)
             from_newcomers = len(newcomers) > 0 and random.random() < _FROM_NEWCOMERS * momentum
-            if from_newcomers:
-                first = newcomers[pick(random, len(newcomers))]
-            else:
-                first = archive[_remote_member(random, archive, cost_scales)]
+            pool = newcomers if from_newcomers else archive
+            first = pool[pick(random, len(pool))]
             _to_unit_cube(first, bounds, parents[0])
             with_neighbours = random.random() < _WITH_NEIGHBOURS * momentum
             for parent in range(1, PARENT_COUNTS[operator]):
                 if with_neighbours:
-                    mate, _ = _neighbour(random, keys, first, cost_scales, _CANDIDATE_NEIGHBOURS)
+                    mate = _neighbour(random, keys, first, cost_scales)
                 else:
                     mate = _tournament(random, keys, tournament_size)
                 _to_unit_cube(population[mate], bounds, parents[parent])
@@ -92,27 +86,11 @@ def _tournament(random: Generator, keys: np.ndarray, size: int) -> int:
 
 
 @compiled(cache=True, _nrt=False)
-def _remote_member(random: Generator, archive: np.ndarray, cost_scales: np.ndarray) -> int:
-    """A member from where the archive is thin. Drawn evenly, most would come from wherever progress came first."""
-    chosen = 0
-    greatest_distance = -1.0
-    for _ in range(min(1 + len(archive) // _MEMBERS_PER_CANDIDATE, _MOST_CANDIDATE_PARENTS)):
-        member = pick(random, len(archive))
-        _, distance = _neighbour(random, archive, archive[member], cost_scales, _MEMBERS_MEASURED)
-        if distance > greatest_distance:
-            chosen = member
-            greatest_distance = distance
-    return chosen
-
-
-@compiled(cache=True, _nrt=False)
-def _neighbour(
-    random: Generator, keys: np.ndarray, solution: np.ndarray, cost_scales: np.ndarray, draws: int
-) -> tuple[int, float]:
-    """Of some members drawn at random, the nearest in scaled costs that is not the solution, and its distance²."""
+def _neighbour(random: Generator, keys: np.ndarray, solution: np.ndarray, cost_scales: np.ndarray) -> int:
+    """Of a few members drawn at random, the nearest in scaled costs that is not the solution itself."""
     nearest = -1
     least_distance = np.inf
-    for _ in range(draws):
+    for _ in range(_CANDIDATE_NEIGHBOURS):
         member = pick(random, len(keys))
         distance = 0.0
         for objective in range(len(cost_scales)):
@@ -121,7 +99,7 @@ def _neighbour(
         if 0 < distance < least_distance:
             nearest = member
             least_distance = distance
-    return (member, 0.0) if nearest < 0 else (nearest, least_distance)
+    return member if nearest < 0 else nearest
 
 
 @compiled(cache=True, forceinline=True, _nrt=False)

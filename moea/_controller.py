@@ -24,9 +24,6 @@ from forebay.moea._traffic import most_rows
 from forebay.optimizers import latin_hypercube
 
 _SECONDS_BETWEEN_LOOKS = 0.005  # for reports, when it has nothing else to do
-# A long search can afford a larger first sample, which keeps it from settling on the first lineage that works.
-_BUDGET_PER_SAMPLE_POINT = 50
-_AMPLE_SAMPLE = 1000
 
 
 class IslandSearch:
@@ -302,8 +299,7 @@ def _first_states(task: SeedTask, settings: Settings, warm_start: np.ndarray) ->
     """New islands. One Latin hypercube is dealt out among them, after any points from an earlier run."""
     problem = task.problem
     random = np.random.default_rng(task.seed)
-    size = max(settings.islands * settings.population, min(task.budget // _BUDGET_PER_SAMPLE_POINT, _AMPLE_SAMPLE))
-    sample = latin_hypercube(random, size, problem.lower, problem.upper)
+    sample = latin_hypercube(random, settings.islands * settings.population, problem.lower, problem.upper)
     points = np.concatenate([warm_start, sample])
     states = []
     for number in range(settings.islands):

@@ -1,8 +1,8 @@
 """One island: a steady-state MOEA with an epsilon-box archive, adaptive operators and restarts.
 
-Written from Hadka and Reed's published descriptions, with two additions. While progress is brisk, breeding
+Written from Hadka and Reed's published descriptions, with one addition. While progress is brisk, breeding
 favours the archive's newcomers and mates them with their neighbours, which follows up a discovery before the
-rest of a large archive drowns it. Otherwise it favours the archive's thin parts.
+rest of a large archive drowns it.
 """
 
 from collections.abc import Mapping, Sequence
