@@ -1,6 +1,7 @@
 """What docs/architecture.md and the table of methods by models claim."""
 
 import ast
+import json
 import re
 import shutil
 import textwrap
@@ -207,6 +208,17 @@ def small_case(model, folder):
         return write_small_case(folder)
     if model == "platypus":
         return {"model": {"kind": model, "problem": "platypus:DTLZ2", "arguments": {"nobjs": 1}}}
+    if model == "pywr":
+        flow = {"type": "constant", "value": 1, "is_variable": True, "upper_bounds": 2}
+        document = {
+            "metadata": {"minimum_version": "1.0"},
+            "timestepper": {"start": "2001-01-01", "end": "2001-01-02", "timestep": 1},
+            "nodes": [{"name": "river", "type": "catchment", "flow": flow}, {"name": "sea", "type": "output"}],
+            "edges": [["river", "sea"]],
+            "recorders": {"lost": {"type": "TotalFlowNode", "node": "sea", "is_objective": "minimise"}},
+        }
+        (folder / "model.json").write_text(json.dumps(document))
+        return folder / "model.json"
     if model == "command":
         return {"model": {"kind": model, "command": ["true"], "lower": [0], "upper": [1], "objectives": {"a": "min"}}}
     return python_case(folder, "def evaluate(x):\n    return x[0]", {"kind": "de"}, objectives={"a": "min"})

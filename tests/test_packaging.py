@@ -28,7 +28,8 @@ def package_files():
 
 
 def test_every_import_is_a_declared_dependency():
-    required = SETUP["options"]["install_requires"] + "\n" + SETUP["options.extras_require"]["petsc"]
+    extras = SETUP["options.extras_require"]
+    required = "\n".join([SETUP["options"]["install_requires"], extras["petsc"], extras["pywr"]])
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in required.split()}
     imported = set()
     for path in package_files().values():

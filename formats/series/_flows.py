@@ -29,12 +29,12 @@ class FlowReading:
     """What a case says about how to read its flows."""
 
     start: np.datetime64  # of undated flows; its unit, days or months, is the case's step
-    weekly: bool = False  # whether the step is a week instead; the flows still come by the day
     unit: Unit | None = None  # if the case gives one
     columns: Mapping[str, str] = field(default_factory=dict)  # by site
     period: tuple[np.datetime64, np.datetime64] | None = None
     period_key: str = "model.flows.period"
     fill_gaps: int = 0  # the longest gap to fill, in steps
+    weekly: bool = False  # whether the step is a week; the flows still come by the day
     stages: Collection[str] = ()  # sites that are levels, not flows
     of_scenarios: bool = False  # other flows than the record, which may have their own unit and the sites' own names
 

@@ -10,17 +10,18 @@ from support import ROOT, cli, cli_json, exported, python_case, run_in_backgroun
 import forebay
 
 RELEASED = ROOT / "tests" / "released"
-WELL_CONTROL, PLANNING = ["recovery", "sweep", "saturation", "openings"], ["policy-maps", "operation"]
+WELL_CONTROL = ["recovery", "sweep", "saturation", "openings"]
+RIVER = ["policy-maps", "years", "durations", "operation"]
 FIGURES = {
     "ppo": ["learning", *WELL_CONTROL],
     "de": ["progress", *WELL_CONTROL],
-    "moea": ["front", "hypervolume", "operators", "operation"],
+    "moea": ["front", "hypervolume", "operators", *RIVER],
     "platypus": ["front", "hypervolume"],
     "kriging-swarm": ["progress", "surrogate-error", "schedule", "production"],
     "implicit-filtering": ["progress", "site"],
     "swarm": ["progress"],
-    "sdp": ["progress", *PLANNING],
-    "ad-rl": ["progress", "tuning", *PLANNING],
+    "sdp": ["progress", *RIVER],
+    "ad-rl": ["progress", "tuning", *RIVER],
 }
 TRADE_OFF = "def evaluate(x): return x[0], 1 - x[0] + x[1]"
 AWKWARD = """</script><img src=x onerror="window.ran=1"> $\\frac$ &amp; '"""
@@ -120,7 +121,7 @@ def test_a_run_is_reported_while_it_runs_and_when_it_has_no_result(tmp_path):
 def test_figures_are_saved_with_units_and_nothing_is_overwritten(tmp_path):
     run, page = RELEASED / "1-moea.h5", tmp_path / "page.html"
     written = forebay.report(run, page, ids=[1], figures=tmp_path / "new")["figures"]
-    assert sorted(written) == sorted(map(str, (tmp_path / "new").iterdir())) and len(written) == 8
+    assert sorted(written) == sorted(map(str, (tmp_path / "new").iterdir())) and len(written) == 14
     front, *_, operation = texts_in_figures(page)
     assert {"energy, GWh/day", "deficit, (m³/s)²"} <= set(front) and {" id 1", "Storage, million m³"} <= set(operation)
     for output, options, message in (

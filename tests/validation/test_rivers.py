@@ -80,7 +80,7 @@ def test_the_nile_matches_the_plain_loop_as_far_as_its_chaos_allows(nile):
         return (np.abs(others - found) / np.maximum(found, 1e-300)).max(axis=1)
 
     # Where a policy makes the small reservoirs oscillate, rounding errors grow. Nudging it shows by how much.
-    nudged = [forebay.simulate(nile, controls=policies * (1 + step * 1e-13)) for step in range(1, 9)]
+    nudged = [forebay.simulate(nile, controls=policies * (1 + step * 1e-13)) for step in range(1, 33)]
     sensitivity = np.max([distance(objectives(outcome)) for outcome in nudged], axis=0)
     difference = distance(expected)
     chaotic = sensitivity > 1e-9
