@@ -14,23 +14,36 @@ Array = np.ndarray
 
 @_rule
 def radial_basis(sizes: Array, parameters: Array, inputs: Array, scales: Array, work: Array, controls: Array) -> None:
-    """It goes in three passes, in each of which the processor can overlap one basis with the next."""
+    """Each loop takes two bases or controls at a time, so that the processor has one to do while the other waits."""
     (bases,) = sizes
     stride = 2 * len(inputs) + len(controls)
-    for basis in range(bases):
-        distance = spread(0.0)
+    for one in range(0, bases, 2):
+        other = min(one + 1, bases - 1)
+        distance = other_distance = spread(0.0)
         for number in range(len(inputs)):
-            pair = basis * stride + 2 * number
-            offset = (load(inputs, number) - load(parameters, pair)) * load(parameters, pair + 1)
+            offset = _offset(parameters, one * stride, inputs, number)
+            other_offset = _offset(parameters, other * stride, inputs, number)
             distance += offset * offset
-        store(work, basis, distance)
+            other_distance += other_offset * other_offset
+        store(work, one, distance)
+        store(work, other, other_distance)
     for basis in range(bases):
         store(work, basis, decay(load(work, basis)))
-    for number in range(len(controls)):
-        share = spread(0.0)
+    for one in range(0, len(controls), 2):
+        other = min(one + 1, len(controls) - 1)
+        share = other_share = spread(0.0)
         for basis in range(bases):
-            share += load(work, basis) * load(parameters, basis * stride + 2 * len(inputs) + number)
-        store(controls, number, share * scales[number])
+            weights = basis * stride + 2 * len(inputs)
+            share += load(work, basis) * load(parameters, weights + one)
+            other_share += load(work, basis) * load(parameters, weights + other)
+        store(controls, one, share * scales[one])
+        store(controls, other, other_share * scales[other])
+
+
+@_rule
+def _offset(parameters: Array, first: int, inputs: Array, number: int) -> Lanes:
+    """How many radii an input is from the centre of the basis whose rows start at `first`."""
+    return (load(inputs, number) - load(parameters, first + 2 * number)) * load(parameters, first + 2 * number + 1)
 
 
 @_rule
