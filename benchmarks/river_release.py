@@ -59,7 +59,7 @@ def unpack(commit: str, folder: Path) -> Path:
 def in_process(script: str, changes: dict[str, Any], folder: Path, earlier: Path | None) -> Any:
     environment = os.environ | ({"PYTHONPATH": str(earlier)} if earlier else {})
     command = [sys.executable, "-c", script, json.dumps(changes)]
-    return json.loads(subprocess.run(command, cwd=folder, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+    return json.loads(subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True).stdout)
 
 
 def on_members(folder: Path, earlier: Path, rounds: int) -> Iterator[list[object]]:
