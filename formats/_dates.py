@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core import InputError
-from forebay.solvers.river import is_leap_day
+from forebay.solvers.river import WEEK, is_leap_day
 
 # In English, Spanish, Portuguese, French, Italian and German, without accents.
 _MONTH_NAMES = [
@@ -32,7 +32,6 @@ _MONTH_NAMES = [
         "december diciembre dezembro decembre dicembre dezember",
     )
 ]
-_WEEK = 7
 _LONGEST_WEEK = 9
 _SHORTEST_MONTH = 28
 
@@ -48,9 +47,9 @@ _FORMS = (
     rf"{_MONTH}[-/ ]{_DAY}[-/ ,]+\d{{2,4}}",  # January 31st, 2001
     rf"\d{{4}}[-/ ]{_MONTH}(?:[-/ ]\d\d?)?",  # 2001-Jan-31
 )
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
+WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _TIME = r"\d\d?:\d\d[\d:.]*\s?(?:[ap]m)?\s?(?:z|utc|[+-]\d\d(?::?\d\d)?)?"
-_DATE = re.compile(rf"(?:{_WEEKDAY})?({'|'.join(_FORMS)})(?:(?:,? |T){_TIME})?", re.ASCII | re.IGNORECASE)
+_DATE = re.compile(rf"(?:{WEEKDAY})?({'|'.join(_FORMS)})(?:(?:,? |T){_TIME})?", re.ASCII | re.IGNORECASE)
 
 # The stages at which a reading can fail, in the order in which they are reached.
 _NO_SUCH_DAY, _REPEATED, _TOO_FAR_APART = range(3)
@@ -131,13 +130,13 @@ def are_weeks(dates: np.ndarray) -> bool:
     if dates.dtype != np.dtype("datetime64[D]") or len(dates) < 3:
         return False
     steps = np.diff(dates).astype(int)
-    return bool(steps.min() == _WEEK and np.median(steps) == _WEEK)
+    return bool(steps.min() == WEEK and np.median(steps) == WEEK)
 
 
 def days_of_weeks(dates: np.ndarray) -> np.ndarray:
     """How many days each of these weeks has. Where weeks are absent, the one before has seven."""
-    steps = np.diff(dates, append=dates[-1] + _WEEK).astype(int)
-    return np.where(steps <= _LONGEST_WEEK, steps, _WEEK)
+    steps = np.diff(dates, append=dates[-1] + WEEK).astype(int)
+    return np.where(steps <= _LONGEST_WEEK, steps, WEEK)
 
 
 def without_gaps(dates: np.ndarray) -> np.ndarray:
@@ -149,7 +148,7 @@ def without_gaps(dates: np.ndarray) -> np.ndarray:
 def _absent(reading: Dates) -> int:
     """How many days or months the reading skips."""
     if are_weeks(reading.dates):
-        return int(np.ptp(reading.dates).astype(int)) + _WEEK - int(days_of_weeks(reading.dates).sum())
+        return int(np.ptp(reading.dates).astype(int)) + WEEK - int(days_of_weeks(reading.dates).sum())
     return len(without_gaps(reading.dates)) - len(reading.dates)
 
 

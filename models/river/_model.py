@@ -176,14 +176,16 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
         """Policies are set beside the baselines, and those of a cascade beside the bound of perfect foresight."""
         river = self.scenarios.given_or_unseen(scenarios)
         is_cascade = self.table.substeps == 1 and not obstacle_to_planning(self.table, self.scenarios.recorded.network)
-        applied = self._applied(solution, ids, river)
+        applied = None  # an appraisal makes its own runs, so it needs these only beside baselines
         if solution.has_variables and not is_cascade:
+            applied = self._applied(solution, ids, river)
             answer = self._answer(solution, ids, applied)
         else:
             answer = self._appraisal(solution, river)
         if not self.table.baselines:
             return answer
 
+        applied = applied or self._applied(solution, ids, river)
         comparison = self._comparison(river, ids, applied.overall)
         answer["summary"] |= comparison.summary()
         if absent := [name for name in self.table.baselines if name not in comparison.baselines]:
