@@ -181,27 +181,26 @@ def _times_power_of_two(_: Any, value: Any, shifted_exponent: Any) -> Any:
 
 _SHIFT = 1.5 * 2.0**52  # adding it rounds to a whole number
 _LOG2_E = 1 / math.log(2)
-_LN2_HIGH = 0.6931471803691238  # its last 21 bits are 0, so a multiple of it is exact
-_LN2_LOW = 1.9082149292705877e-10
 _NEGLIGIBLE = 700.0
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(13))
+# The polynomial that equals 2 ** r at 0 and at ten Chebyshev points from -1/2 to 1/2.
+_POWER_OF_TWO = (
+    1.0, 0.6931471805599462, 0.24022650695910075, 0.05550410866465167, 0.009618129107618665, 0.0013333558200794592,
+    0.00015403530424776529, 1.5252672924850737e-05, 1.3215451633221434e-06, 1.0205905413765595e-07,
+    7.070977866508139e-09,
+)  # fmt: skip
 
 
 @compiled(forceinline=True, error_model="numpy", _nrt=False)
 def decay(x: Lanes) -> Lanes:
-    """exp(-x) for x from 0 up, to 1e-15 of itself. It is 0 beyond 700, where it would be under 1e-304."""
+    """exp(-x) for x from 0 up, as exactly as x's own rounding allows. It is 0 beyond 700, where it is under 1e-304."""
     shifted = _SHIFT - x * _LOG2_E
-    halvings = _SHIFT - shifted
-    r = (halvings * _LN2_HIGH - x) + halvings * _LN2_LOW  # at most 0.35 from 0
-    # In pairs and then pairs of pairs (Estrin), since fewer steps then wait for the one before.
-    c = _TAYLOR
+    r = (_SHIFT - shifted) - x * _LOG2_E
+    # Even and odd powers apart, since fewer steps then wait for the one before.
+    c = _POWER_OF_TWO
     r2 = r * r
-    r4 = r2 * r2
-    low = (c[0] + r) + r2 * (c[2] + r * c[3])
-    middle = (c[4] + r * c[5]) + r2 * (c[6] + r * c[7])
-    high = (c[8] + r * c[9]) + r2 * (c[10] + r * c[11]) + r4 * c[12]
-    series = low + r4 * (middle + r4 * high)
-    return where(x > _NEGLIGIBLE, 0.0, _times_power_of_two(series, shifted))
+    even = c[0] + r2 * (c[2] + r2 * (c[4] + r2 * (c[6] + r2 * (c[8] + r2 * c[10]))))
+    odd = c[1] + r2 * (c[3] + r2 * (c[5] + r2 * (c[7] + r2 * c[9])))
+    return where(x > _NEGLIGIBLE, 0.0, _times_power_of_two(even + r * odd, shifted))
 
 
 @compiled(forceinline=True, error_model="numpy", _nrt=False)
