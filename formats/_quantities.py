@@ -35,7 +35,7 @@ class TableWithUnits(Table):
     @model_validator(mode="before")
     @classmethod
     def _convert_units(cls, given: Any) -> Any:
-        """A key whose name ends in a unit takes text such as "40 ft" too, alone or in a list."""
+        """A key whose name ends in a unit takes text such as "40 ft" too, alone or in a list or table."""
         if not isinstance(given, dict):
             return given
         converted = dict(given)
@@ -84,4 +84,6 @@ def _in_unit_of_key(value: Any, ending: str) -> Any:
             return number * rate.amount
         return in_si(item, dimension) / size
 
+    if isinstance(value, dict):
+        return {name: converted(item) for name, item in value.items()}
     return [converted(item) for item in value] if isinstance(value, list | tuple) else converted(value)

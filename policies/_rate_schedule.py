@@ -1,7 +1,7 @@
-"""Well rates in control cycles as an optimiser's variables: the four formulations of Horowitz and others.
+"""Well rates and pressures in control cycles as an optimiser's variables: the formulations of Horowitz and others.
 
-A rate is a share of its group's total, and a cycle's length a share of the whole time. Each cycle's rates come
-first, producers and then injectors, and any lengths last. All constraints are linear.
+A rate is a share of its group's total, a pressure is itself, and a cycle's length is a share of the whole time. Each
+cycle's variables come first, group by group, and any lengths last. All constraints are linear.
 """
 
 from collections.abc import Sequence
@@ -18,13 +18,23 @@ _ROUND_OFF = 1e-6  # as a share; within its tolerances, an optimiser leaves a va
 
 @dataclass(frozen=True)
 class RateGroup:
-    """The producers or the injectors, with limits on each well's rate and on their sum."""
+    """Some wells' rates, with limits on each and on their sum. Without a total, they are those wells' pressures."""
 
     title: str
     wells: list[str]
-    least: float
-    most: np.ndarray  # for each well
-    total: float
+    least: np.ndarray  # this and the next two are for each well
+    most: np.ndarray
+    most_change: np.ndarray  # from one cycle to the next
+    total: float = np.inf
+
+    @property
+    def has_total(self) -> bool:
+        return self.total < np.inf
+
+    @property
+    def unit(self) -> float:
+        """What a variable of 1 stands for."""
+        return self.total if self.has_total else 1.0
 
     @property
     def most_within_total(self) -> np.ndarray:
@@ -50,8 +60,8 @@ class RateSchedule:
     """The variables of a schedule, with their `names`, bounds and constraints, and the rates that they stand for.
 
     At `full` capacity, a group's last well takes what the others leave. `switches` are the shares of the whole time
-    at which cycles end; without them, the cycles' lengths are variables. Below full capacity, injection must be from
-    one to `over_injection` times production.
+    at which cycles end; without them, the cycles' lengths are variables. Given an `over_injection`, the second
+    group's rates must add up to from one to so many times the first's.
     """
 
     def __init__(
@@ -60,7 +70,7 @@ class RateSchedule:
         cycles: int,
         full: bool,
         switches: Sequence[float] | None,
-        over_injection: float,
+        over_injection: float | None,
     ) -> None:
         self._groups = groups
         self._cycles = cycles
@@ -89,9 +99,9 @@ class RateSchedule:
         by_group = np.hsplit(by_cycle, np.cumsum(self._free_counts)[:-1])
         rates = []
         for group, shares in zip(self._groups, by_group, strict=True):
-            if self._full:
+            if self._is_full(group):
                 shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
-            rates.append(_within(shares * group.total, group.least, group.most_within_total, scale=group.total))
+            rates.append(_within(shares * group.unit, group.least, group.most_within_total, scale=group.unit))
 
         lengths = _within(point[self._rate_count :], 0.0, 1.0)
         switches = np.cumsum(lengths) if self._switches is None else self._switches
@@ -107,27 +117,17 @@ class RateSchedule:
                 return moved
         return point
 
-    def extremes(self) -> list[np.ndarray]:
-        """Two points that strain a reservoir most: its lowest rates, and its highest with the most over-injection."""
-        lowest = []
-        highest = []
-        for group, total in zip(self._groups, self._highest_totals(), strict=True):
-            spare = group.most_within_total - group.least
-            used = np.clip((total - group.least * len(group.wells)) / (spare.sum() or 1.0), 0, 1)
-            free = self._free_count(group)
-            high = ((group.least + used * spare) / group.total)[:free]
-            highest.append(high)
-            lowest.append(high if self._full else np.full(free, group.least / group.total))
-        return [self._steady_point(shares, length=1 / self._cycles) for shares in (lowest, highest)]
-
     # ---- Variables
+
+    def _is_full(self, group: RateGroup) -> bool:
+        return self._full and group.has_total
 
     def _free_count(self, group: RateGroup) -> int:
         """How many of the group's wells have a variable."""
-        return len(group.wells) - 1 if self._full else len(group.wells)
+        return len(group.wells) - 1 if self._is_full(group) else len(group.wells)
 
     def _variable_names(self) -> list[str]:
-        wells = [well for group in self._groups for well in group.wells[: self._free_count(group)]]
+        wells = [well for group in self._groups for well in _labels(group)[: self._free_count(group)]]
         rates = [f"{well}_cycle_{cycle}" for cycle in range(self._cycles) for well in wells]
         lengths = [f"length_cycle_{cycle}" for cycle in range(self._length_count)]
         return rates + lengths
@@ -141,15 +141,15 @@ class RateSchedule:
 
     def _share_bounds(self, group: RateGroup) -> Bounds:
         """The bounds of the group's variables in one cycle."""
-        least = np.full(len(group.wells), group.least)
+        least = group.least
         most = group.most_within_total
-        if self._full:  # a well must make up what the others cannot take, and leave them their least
+        if self._is_full(group):  # a well must make up what the others cannot take, and leave them their least
             most_of_others = most.sum() - most
             least_of_others = least.sum() - least
             least = np.maximum(least, group.total - most_of_others)
             most = np.minimum(most, group.total - least_of_others)
         free = self._free_count(group)
-        return Bounds(np.minimum(least, most)[:free] / group.total, most[:free] / group.total)
+        return Bounds(np.minimum(least, most)[:free] / group.unit, most[:free] / group.unit)
 
     def _steady_point(self, shares_by_group: list[np.ndarray], length: float) -> np.ndarray:
         """The point that has the same shares and length in every cycle."""
@@ -158,12 +158,8 @@ class RateSchedule:
 
     # ---- Constraints
 
-    @property
-    def _balances_voidage(self) -> bool:
-        return len(self._groups) == 2 and not self._full
-
     def _all_constraints(self) -> dict[str, _Constraint]:
-        """Those of every cycle, and that the lengths fit in the whole time."""
+        """Those of every cycle, those between cycles, and that the lengths fit in the whole time."""
         constraints = {}
         per_cycle = sum(self._free_counts)
         for cycle in range(self._cycles):
@@ -171,6 +167,12 @@ class RateSchedule:
                 weights = np.zeros(len(self.names))
                 weights[cycle * per_cycle : (cycle + 1) * per_cycle] = constraint.weights
                 constraints[f"{name}_cycle_{cycle}"] = _Constraint(weights, constraint.limit)
+        for name, (weights, limit) in self._change_limits().items():
+            for cycle in range(1, self._cycles):
+                rise = np.zeros(len(self.names))
+                rise[(cycle - 1) * per_cycle : (cycle + 1) * per_cycle] = np.append(-weights, weights)
+                constraints[f"{name}_rise_cycle_{cycle}"] = _Constraint(rise, limit)
+                constraints[f"{name}_fall_cycle_{cycle}"] = _Constraint(-rise, limit)
         is_length = np.append(np.zeros(self._rate_count), np.ones(self._length_count))
         constraints["lengths"] = _Constraint(is_length, 1.0)
         return constraints
@@ -181,34 +183,41 @@ class RateSchedule:
         memberships = [(owners == number).astype(float) for number in range(len(self._groups))]
         constraints = {}
         for group, members in zip(self._groups, memberships, strict=True):
-            if self._full:
-                constraints[f"{group.wells[-1]}_least"] = _Constraint(members, 1 - group.least / group.total)
+            if self._is_full(group):
+                constraints[f"{group.wells[-1]}_least"] = _Constraint(members, 1 - group.least[-1] / group.total)
                 constraints[f"{group.wells[-1]}_most"] = _Constraint(-members, group.most[-1] / group.total - 1)
-            else:
+            elif group.has_total:
                 constraints[f"total_{group.title}"] = _Constraint(members, 1.0)
-        if self._balances_voidage:
-            producers, injectors = self._groups
+        if self._over_injection is not None:
+            producers, injectors, *_ = self._groups
             produced = memberships[0]
             injected = memberships[1] * injectors.total / producers.total  # also as shares of the producers' total
             constraints["voidage"] = _Constraint(produced - injected, 0.0)
             constraints["over_injection"] = _Constraint(injected - self._over_injection * produced, 0.0)
         return constraints
 
+    def _change_limits(self) -> dict[str, _Constraint]:
+        """For each well whose change is limited: its weights on one cycle's variables, and that limit."""
+        limits = {}
+        variables = np.split(np.eye(sum(self._free_counts)), np.cumsum(self._free_counts)[:-1])
+        for group, own in zip(self._groups, variables, strict=True):
+            rows = [*own, -own.sum(axis=0)] if self._is_full(group) else own
+            for name, weights, most in zip(_labels(group), rows, group.most_change, strict=True):
+                if most < np.inf:
+                    limits[name] = _Constraint(weights, most / group.unit)
+        return limits
+
     def _can_bind(self, constraint: _Constraint) -> bool:
         """Whether any point within the bounds breaks it."""
         greatest = np.maximum(constraint.weights * self.lower, constraint.weights * self.upper).sum()
         return greatest > constraint.limit + _SLACK
 
-    def _highest_totals(self) -> list[float]:
-        """The greatest sum of each group's rates, with the most over-injection."""
-        totals = [group.total if self._full else min(group.total, group.most.sum()) for group in self._groups]
-        if not self._balances_voidage:
-            return totals
-        produced = min(totals[0], totals[1] / self._over_injection)
-        return [produced, produced * self._over_injection]
+
+def _labels(group: RateGroup) -> list[str]:
+    return group.wells if group.has_total else [f"{well}_bar" for well in group.wells]
 
 
-def _within(values: np.ndarray, least: float, most: float | np.ndarray, scale: float = 1.0) -> np.ndarray:
+def _within(values: np.ndarray, least: float | np.ndarray, most: float | np.ndarray, scale: float = 1.0) -> np.ndarray:
     """The values within their bounds, and exactly on a bound where round-off alone parts them from it."""
     values = np.where(values < least + _ROUND_OFF * scale, least, values)
     return np.where(values > most - _ROUND_OFF * scale, most, values)

@@ -1,5 +1,6 @@
 from ._blocks import Blocks as Blocks
 from ._coarsening import Coarsening as Coarsening
+from ._corner_points import CornerPoints as CornerPoints
 from ._errors import ConvergenceError as ConvergenceError
 from ._errors import SolverOptionError as SolverOptionError
 from ._field_selection import select_fields as select_fields

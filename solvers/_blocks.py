@@ -1,13 +1,12 @@
 """Boxes of uneven size and depth, and two ways to find the faces between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from forebay.solvers._grid import Grid
-from forebay.solvers._mesh import Mesh
-from forebay.solvers._rock import Faces, Rock
+from forebay.solvers._rock import Faces
 
 _SLIVER = 1e-6  # m; a smaller overlap is round-off
 
@@ -24,33 +23,32 @@ class Blocks:
     def volume(self) -> np.ndarray:
         return self.size.prod(axis=0)
 
-    def mesh_by_index(self, rock: Rock) -> Mesh:
-        """Joins the cells that are neighbours in the grid, wherever they lie: block-centred geometry, with dip."""
-        return self._mesh([self._faces_by_index(axis, rock.net_to_gross) for axis in range(3)], rock)
+    def faces_by_index(self, stacked: np.ndarray, net_to_gross: np.ndarray | None) -> list[Faces]:
+        """Joins the cells that are neighbours in the grid, wherever they lie: block-centred geometry, with dip.
 
-    def mesh_by_contact(self, rock: Rock, top: np.ndarray, bottom: np.ndarray, bridged: np.ndarray) -> Mesh:
+        `stacked` [pair, 2] are the cells that are joined vertically.
+        """
+        pairs = (stacked, self.grid.pairs(1), self.grid.pairs(2))
+        return [self._faces_by_index(axis, ends, net_to_gross) for axis, ends in enumerate(pairs)]
+
+    def faces_by_contact(self, stacked: np.ndarray, top: np.ndarray, bottom: np.ndarray) -> list[Faces]:
         """Joins level boxes wherever they touch, as OPM Flow does. Across a fault, that is in other layers.
 
-        `top` and `bottom` are depths [layer, row, col]. Cells above and below those that are `bridged` are joined.
+        `top` and `bottom` are depths [layer, row, col].
         """
-        stacked = _stacked(self.grid.numbers, bridged)
         above = stacked[:, 0]
         faces = [self._faces(0, stacked, self.size[1, above] * self.size[2, above])]
         for axis, across in ((1, 2), (2, 1)):
             for ends, height in _side_by_side(self.grid.numbers, top, bottom, axis):
                 faces.append(self._faces(axis, ends, height * self.size[across, ends[:, 0]]))
-        return self._mesh(faces, rock)
-
-    def _mesh(self, faces: Sequence[Faces], rock: Rock) -> Mesh:
-        return Mesh.from_faces(faces, rock, self.volume, self.depth).without_closed_connections()
+        return faces
 
     def _faces(self, axis: int, ends: np.ndarray, area: np.ndarray) -> Faces:
         before, after = self.size[axis][ends.T] / 2
         return Faces(axis, ends, area, distances=(before, after))
 
-    def _faces_by_index(self, axis: int, net_to_gross: np.ndarray | None) -> Faces:
+    def _faces_by_index(self, axis: int, ends: np.ndarray, net_to_gross: np.ndarray | None) -> Faces:
         """A face's area is a mean of the two cells' net cross-sections, and less where the layer dips."""
-        ends = self.grid.pairs(axis)
         before, after = ends.T
         length = self.size[axis]
         section = self.volume / length
@@ -61,15 +59,6 @@ class Blocks:
         if axis > 0:
             area *= distance**2 / (distance**2 + (self.depth[before] - self.depth[after]) ** 2)
         return self._faces(axis, ends, area)._replace(area_is_net=True)
-
-
-def _stacked(numbers: np.ndarray, bridged: np.ndarray) -> np.ndarray:
-    """[pair, 2]: each active cell that has one beneath it, and that one."""
-    beneath = np.full_like(numbers, -1)
-    for layer in reversed(range(len(numbers) - 1)):
-        beneath[layer] = np.where(bridged[layer + 1], beneath[layer + 1], numbers[layer + 1])
-    both = (numbers >= 0) & (beneath >= 0)
-    return np.column_stack([numbers[both], beneath[both]])
 
 
 def _side_by_side(

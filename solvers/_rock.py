@@ -25,7 +25,6 @@ class Rock:
 
     permeability: np.ndarray  # [axis, cell]
     net_to_gross: np.ndarray | None = None  # [cell]: the share that flows along the layers, which axis 0 crosses
-    multiplier: np.ndarray | None = None  # [axis, cell], of the faces after the cell
 
     def transmissibility(self, faces: Faces) -> np.ndarray:
         """[face]: that of the two half cells in series."""
@@ -35,5 +34,4 @@ class Rock:
             permeability = permeability * self.net_to_gross
         with np.errstate(divide="ignore"):  # an impermeable cell closes its faces
             resistance = faces.distances[0] / permeability[before] + faces.distances[1] / permeability[after]
-        multiplier = 1.0 if self.multiplier is None else self.multiplier[faces.axis, before]
-        return multiplier * faces.area / resistance
+        return faces.area / resistance

@@ -26,3 +26,18 @@ def flow_totals(deck, days=5):
     rows = [values for name, values in resfo.read(folder / f"{deck.stem}.UNSMRY") if name.strip() == "PARAMS"]
     unit = BARREL if "\nFIELD\n" in deck.read_text() else 1.0
     return np.array([rows[-1][vectors.index(name)] for name in ("FOPT", "FWPT", "FWIT")], dtype=float) * unit
+
+
+def flow_transmissibilities(deck):
+    """After `flow_totals`, on a deck with INIT: by each pair of places in the grid, in the deck's units."""
+    found, grid = ({name.strip(): one for name, one in resfo.read(deck.parent / "flow" / f"{deck.stem}.{kind}")} for kind in ("INIT", "EGRID"))
+    cols, rows = grid["GRIDHEAD"][1:3]
+    active = np.flatnonzero(found["PORV"] > 0)
+    groups = [(active, active + step, found[f"TRAN{axis}"]) for axis, step in zip("XYZ", (1, cols, cols * rows), strict=True)]
+    if "NNC1" in grid:
+        groups.append((grid["NNC1"] - 1, grid["NNC2"] - 1, found["TRANNNC"]))
+    by_pair = {}
+    for first, second, value in (row for group in groups for row in zip(*group, strict=True)):
+        pair = (min(first, second), max(first, second))
+        by_pair[pair] = by_pair.get(pair, 0.0) + float(value)
+    return by_pair

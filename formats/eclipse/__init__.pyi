@@ -2,13 +2,15 @@ from ._deck import Deck as Deck
 from ._findings import Findings as Findings
 from ._keywords.arrays import grid_shape as grid_shape
 from ._keywords.schedule import Period as Period
-from ._keywords.schedule_wells import WANTED_OPEN as WANTED_OPEN
+from ._keywords.schedule import Target as Target
 from ._keywords.vocabulary import ARRAYS as ARRAYS
-from ._keywords.vocabulary import WAY_OUT as WAY_OUT
+from ._keywords.well import WANTED_OPEN as WANTED_OPEN
+from ._keywords.well_control import WellControl as WellControl
 from ._outline import Outline as Outline
 from ._outline import read_outline as read_outline
 from ._plausibility import HIGHEST_PRESSURE as HIGHEST_PRESSURE
 from ._reader import DeckReader as DeckReader
+from ._realisations import subjects_of as subjects_of
 from ._realisations import with_realisation as with_realisation
 from ._records import Keyword as Keyword
 from ._summary import read_summary as read_summary

@@ -8,16 +8,19 @@ from forebay.core import InputError
 from forebay.formats.eclipse._findings import Findings
 from forebay.formats.eclipse._keywords.contents import Contents
 from forebay.formats.eclipse._keywords.grid import read_grid
-from forebay.formats.eclipse._keywords.props import OIL_KEYWORDS, read_props
+from forebay.formats.eclipse._keywords.props import props_at_start
+from forebay.formats.eclipse._keywords.pvt import read_pvt
+from forebay.formats.eclipse._keywords.saturation import read_saturation_functions
 from forebay.formats.eclipse._keywords.schedule import Schedule
+from forebay.formats.eclipse._keywords.schedule_connections import Ground
 from forebay.formats.eclipse._keywords.schedule_wells import Wells
-from forebay.formats.eclipse._keywords.solution import SolutionSection
+from forebay.formats.eclipse._keywords.solution import read_solution
 from forebay.formats.eclipse._outline import Outline
 from forebay.formats.eclipse._plausibility import check_plausible
 from forebay.formats.eclipse._records import Keyword
 from forebay.formats.eclipse._screening import heeded
 from forebay.solvers import Perforations
-from forebay.solvers.flood import Elasticity, Oilfield
+from forebay.solvers.flood import Oilfield
 
 
 class Deck:
@@ -27,7 +30,7 @@ class Deck:
     def __init__(self, keywords: Sequence[Keyword], name: str, ignored: Collection[str] = ()) -> None:
         self.findings = Findings()
         simulated = heeded(keywords, ignored, self.findings)
-        self._contents = contents = Contents(simulated, name, self.findings)
+        contents = Contents(simulated, name, self.findings)
         self.cells = contents.cells
         for keyword in ("OIL", "WATER", "SCHEDULE"):
             contents.required(keyword)
@@ -37,42 +40,33 @@ class Deck:
         self.rock = grid.rock
         active = self.blocks.grid.active
 
-        solution = SolutionSection(contents, self.blocks)
-        level = solution.level()
-        props = read_props(contents, active, level, ignore_capillary="PCOW" in ignored)
-        initial = solution.state(props)
-        self.elasticity = Elasticity(props.water, props.oil, props.rock_compressibility, initial.pressure)
+        pvt = read_pvt(contents, active)
+        functions = read_saturation_functions(contents, active, ignore_capillary="PCOW" in ignored)
+        start = read_solution(contents, self.blocks, pvt, functions)
+        props = props_at_start(pvt, start)
 
-        wells = Wells(self.cells.shape, grid, contents.units, self.findings)
+        wells = Wells(self.cells.shape, Ground(grid, functions.rock_type), contents.units, self.findings)
         schedule = Schedule(keywords, set(simulated), wells)
-        self.outline = Outline(keywords, contents.units, list(wells.by_name), schedule.periods())
+        self.outline = Outline(keywords, contents.units, list(wells.by_name), schedule.periods(), schedule.start)
         if not self.outline.periods or not schedule.perforations:
             raise InputError(f"{name}: its SCHEDULE needs a well in an active cell, and a TSTEP or DATES")
 
         self.field = Oilfield(
             mesh=grid.mesh,
             pore_volume=grid.pore_volume * props.swelling,
-            rock_type=props.rock_type,
+            rock_type=functions.rock_type,
             fluids=props.fluids,
             perforations=self._numbered_perforations(schedule),
             reference_depth=np.array([well.reference_depth or 0.0 for well in wells.by_name.values()]),
-            initial_saturation=initial.saturation,
-            initial_pressure=level,
+            initial_saturation=start.saturation,
+            initial_pressure=start.level,
+            elasticity=props.elasticity,
+            scaling=props.scaling,
         )
-        check_plausible(contents, active, self.field, self.outline)
-
-    @property
-    def compressible(self) -> list[str]:
-        """The keywords whose compressibility is neglected."""
-        elasticity = self.elasticity
-        oil = self._contents.required(*OIL_KEYWORDS).name
-        varying = {"PVTW": elasticity.water.varies, oil: elasticity.oil.varies, "ROCK": elasticity.rock != 0}
-        return [name for name, varies in varying.items() if varies]
-
-    def place_of(self, name: str) -> str:
-        """The file and line of one of the deck's keywords."""
-        keyword = self._contents.last[name]
-        return f"{keyword.file}, line {keyword.line}"
+        check_plausible(contents, self.blocks, self.field, self.outline)
+        if props.elasticity is None and any(period.controls.groups for period in self.outline.periods):
+            limit = contents.required("GCONINJE", "GCONPROD")
+            raise limit.error("needs some compressibility, in ROCK or the fluids, to set the field's pressure")
 
     def _numbered_perforations(self, schedule: Schedule) -> Perforations:
         well_numbers = {well: number for number, well in enumerate(self.outline.wells)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 from forebay.core import InputError
 from forebay.formats.eclipse._findings import Findings
@@ -9,6 +10,7 @@ from forebay.formats.eclipse._keywords import vocabulary
 from forebay.formats.eclipse._keywords.arrays import grid_shape
 from forebay.formats.eclipse._keywords.schedule import Period, Schedule
 from forebay.formats.eclipse._keywords.schedule_wells import Wells
+from forebay.formats.eclipse._keywords.well import Well
 from forebay.formats.eclipse._records import Keyword
 from forebay.formats.eclipse._screening import outside_blocks
 from forebay.formats.eclipse._units import Units, units_of
@@ -22,6 +24,19 @@ class Outline:
     units: Units
     wells: list[str]
     periods: list[Period]
+    start: datetime
+
+    def declares(self, name: str) -> bool:
+        """Whether the deck has a keyword of this name."""
+        return any(keyword.name == name for keyword in self.keywords)
+
+    @property
+    def end_of_history(self) -> float:
+        """The seconds until the last well leaves its history, which are 0 if there is none."""
+        for period in reversed(self.periods):
+            if any(status == "OPEN" and control and control.is_history for status, control in period.wells):
+                return period.until
+        return 0.0
 
 
 def read_outline(keywords: Sequence[Keyword], name: str) -> Outline:
@@ -35,7 +50,12 @@ def read_outline(keywords: Sequence[Keyword], name: str) -> Outline:
             raise keyword.error("is not supported: units must be METRIC or FIELD")
     units = units_of(heeded)
     wells = Wells(grid_shape(heeded, name), None, units, Findings())
-    periods = Schedule(keywords, set(heeded), wells).periods()
+    schedule = Schedule(keywords, set(heeded), wells)
+    for keyword in keywords:  # an action may drill a well too
+        if keyword.name == "WELSPECS":
+            for record in keyword.records:
+                wells.by_name.setdefault(record.word(1), Well(record, head=(None, None)))
+    periods = schedule.periods()
     if not periods or not wells.by_name:
         raise InputError(f"{name}: its SCHEDULE needs a well, and a TSTEP or DATES")
-    return Outline(keywords, units, list(wells.by_name), periods)
+    return Outline(keywords, units, list(wells.by_name), periods, schedule.start)

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.formats.eclipse._keywords.contents import Contents
-from forebay.formats.eclipse._keywords.props import OIL_KEYWORDS
+from forebay.formats.eclipse._keywords.pvt import DENSITY_KEYWORDS, OIL_KEYWORDS
 from forebay.formats.eclipse._outline import Outline
-from forebay.solvers import BAR, CENTIPOISE, YEAR
+from forebay.solvers import BAR, CENTIPOISE, YEAR, Blocks
 from forebay.solvers.flood import OIL, WATER, Controls, Oilfield
 
 HIGHEST_PRESSURE = 2000 * BAR
-_SIZES = ("DX", "DY", "DZ")
+_SIZES = ("DZ", "DY", "DX")
 _BEYOND_DOUBT = 1e3  # times the believable
 
 
@@ -26,11 +26,11 @@ class _Quantity(NamedTuple):
     unit: str = ""
 
 
-def check_plausible(deck: Contents, active: np.ndarray, field: Oilfield, outline: Outline) -> None:
+def check_plausible(deck: Contents, blocks: Blocks, field: Oilfield, outline: Outline) -> None:
     """Warns of each number that is hard to believe, and objects to one that is far beyond that."""
     cells = deck.cells
     findings = deck.findings
-    for quantity in [*_of_rock(deck, active), *_of_fluids(deck, field), *_of_wells(field, outline)]:
+    for quantity in [*_of_rock(deck, blocks), *_of_fluids(deck, field), *_of_wells(field, outline)]:
         source, title, value, least, most, unit = quantity
         if least <= value <= most:
             continue
@@ -44,24 +44,28 @@ def check_plausible(deck: Contents, active: np.ndarray, field: Oilfield, outline
     density = field.fluids.density
     if density[OIL] > 1.1 * density[WATER]:
         findings.warn(
-            deck.last["DENSITY"].error("the oil is much heavier than the water; are they in the right order?")
+            deck.required(*DENSITY_KEYWORDS).error(
+                "the oil is much heavier than the water; are they in the right order?"
+            )
         )
 
 
-def _of_rock(deck: Contents, active: np.ndarray) -> list[_Quantity]:
+def _of_rock(deck: Contents, blocks: Blocks) -> list[_Quantity]:
     cells = deck.cells
+    active = blocks.grid.active
+    by_corners = "ZCORN" in deck
 
     def largest(array: str) -> float:
         return float(np.abs(cells.checked(array, np.zeros_like(active), 0)[active]).max())
 
-    length = deck.units.length
+    sizes = zip(("ZCORN", "COORD", "COORD") if by_corners else _SIZES, _SIZES, blocks.size.max(axis=1), strict=True)
     permeabilities = [array for array in ("PERMX", "PERMY", "PERMZ") if array in cells and largest(array) > 0]
     return [
         *(_Quantity(array, f"the largest {array}", largest(array), 1e-5, 1e7, "mD") for array in permeabilities),
-        *(_Quantity(array, f"the largest {array}", largest(array) * length, 1e-3, 1e5, "m") for array in _SIZES),
+        *(_Quantity(source, f"the largest {name}", size, 1e-3, 1e5, "m") for source, name, size in sizes),
         _Quantity("PORO", "the largest porosity", largest("PORO"), 0.005, 1),
         _Quantity("NTG", "the largest net-to-gross", largest("NTG"), 0, 1),
-        _Quantity("TOPS", "the greatest depth", largest("TOPS") * length, 0, 15_000, "m"),
+        _Quantity("ZCORN" if by_corners else "TOPS", "the greatest depth", np.abs(blocks.depth).max(), 0, 15_000, "m"),
     ]
 
 
@@ -76,7 +80,11 @@ def _of_fluids(deck: Contents, field: Oilfield) -> list[_Quantity]:
         found.append(_Quantity(table, f"the {name}'s viscosity", fluids.viscosity[phase] / CENTIPOISE, 0.05, 1e6, "cP"))
         if fluids.density[phase]:
             at_surface = fluids.density[phase] * factor
-            found.append(_Quantity("DENSITY", f"the {name}'s density", at_surface, 400, 2000, "kg/m3"))
+            found.append(
+                _Quantity(
+                    deck.required(*DENSITY_KEYWORDS).name, f"the {name}'s density", at_surface, 400, 2000, "kg/m3"
+                )
+            )
     return found
 
 

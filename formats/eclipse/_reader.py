@@ -4,6 +4,7 @@ OPM's parser gives Python no line numbers, and ends the whole process at a missi
 """
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ _MOST_INCLUDES = 10_000
 _NAME = r"[A-Za-z][\w+-]{0,7}"
 _LINES = re.MULTILINE | re.IGNORECASE
 _COMMENT = re.compile(r"('[^'\n]*')|--[^\n]*")
-_SKIPPED = re.compile(r"^[ \t]*SKIP(?:100)?[ \t]*$(?s:.*?)(?:^[ \t]*(ENDSKIP)\b.*|\Z)", _LINES)
+_SKIPPED = re.compile(r"^[ \t]*SKIP(?:100)?[ \t]*(?:--.*)?$(?s:.*?)(?:^[ \t]*(ENDSKIP)\b.*|\Z)", _LINES)
 _BETWEEN_KEYWORDS = re.compile(r"(?:[\s\x1a]+|/[^\n]*)*+")
 _WORD = re.compile(r"[^\s/]+")
 _LINE = re.compile(r"[^\n]*\n?")
@@ -32,10 +33,14 @@ _NEXT_LINE_OF_TEXT = re.compile(r"[ \t]*(?P<gap>\s*)(?P<text>[^\n]*)")
 
 
 class DeckReader:
-    """Reads any deck. What Forebay does not know is kept as it was written, for another simulator."""
+    """Reads any deck. Each keyword keeps its text as it was written, for another simulator.
 
-    def __init__(self, folder: Path) -> None:
+    For an include that is missing, `stand_in` may find another file.
+    """
+
+    def __init__(self, folder: Path, stand_in: Callable[[Path], Path | None] = lambda _: None) -> None:
         self._folder = folder
+        self._stand_in = stand_in
         self._open: list[Path] = []  # the file being read, and those that include it
         self._aliases: dict[str, str] = {}
         self._in_summary = False
@@ -53,28 +58,28 @@ class DeckReader:
 
     def parse(self, text: str, file: str) -> list[Keyword]:
         """The keywords of a text. `file` names it in errors."""
-        scanner = _Scanner(_without_comments(text, file), file)
+        scanner = _Scanner(text, file)
         keywords: list[Keyword] = []
         while not self._ended:
-            if self._in_summary:  # it only lists what to report
-                scanner.skip_to(_AFTER_SUMMARY)
-            name, line = scanner.next_word()
+            if self._in_summary:  # it only lists what to report, and is kept whole
+                keywords.append(scanner.summary())
+            name = scanner.next_word()
             if name in ("", "ENDINC"):
                 break
             if name in vocabulary.SECTIONS:
                 self._in_summary = name == "SUMMARY"
             self._ended = name == "END"
-            if name == "TITLE":
-                scanner.skip_title()
-            elif name == "INCLUDE":
-                keywords += self._included(scanner.record(name))
+            if name == "INCLUDE":
+                keywords += self._included(scanner.keyword(name).records[0])
             elif name == "PATHS":
-                self._aliases |= {record.word(1): record.word(2) for record in scanner.records(name)}
+                self._aliases |= {record.word(1): record.word(2) for record in scanner.keyword(name).records}
             elif name in vocabulary.WITH_A_FILE:
-                keywords.append(self._anchored(scanner.keyword(name, line)))
-            elif name not in ("END", "SUMMARY", "SKIP300", "ENDSKIP"):
-                keywords.append(scanner.keyword(name, line))
-        return keywords
+                keywords.append(self._anchored(scanner.keyword(name)))
+            elif name in ("END", "SKIP300", "ENDSKIP"):
+                scanner.pass_over()
+            elif name != "SUMMARY":
+                keywords.append(scanner.keyword(name))
+        return keywords if self._open[1:] else _with_one_summary(keywords)
 
     def _path(self, name: str) -> Path:
         name = re.sub(r"\$([\w-]+)", lambda alias: self._aliases.get(alias[1], alias[0]), name)
@@ -82,8 +87,9 @@ class DeckReader:
 
     def _anchored(self, keyword: Keyword) -> Keyword:
         """The keyword with its file's whole path, since another simulator runs the deck in another folder."""
-        body = _FIRST_ITEM.sub(lambda name: f" '{self._path(name[1] or name[2]).absolute()}' ", keyword.body, count=1)
-        return replace(keyword, body=body)
+        data = _blanked(keyword.text).lstrip()[len(keyword.name) :]
+        data = _FIRST_ITEM.sub(lambda name: f" '{self._path(name[1] or name[2]).absolute()}' ", data, count=1)
+        return replace(keyword, text=f"{keyword.name}\n{data}")
 
     def _included(self, record: Record) -> list[Keyword]:
         path = self._path(record.word(1))
@@ -94,7 +100,10 @@ class DeckReader:
         if not found and self._in_summary:
             return []
         if not found:
-            raise record.error(f"{path}: no such file")
+            other = self._stand_in(path)
+            if other is None:
+                raise record.error(f"{path}: no such file")
+            return [replace(keyword, origin=str(path)) for keyword in self.read(other)]
         if path.resolve() in self._open:
             raise record.error(f"{path} includes itself")
         if len(self._open) > _DEEPEST_INCLUDE or len(self.files) > _MOST_INCLUDES:
@@ -102,40 +111,83 @@ class DeckReader:
         return self.read(path)
 
 
-def _without_comments(text: str, file: str) -> str:
-    """The same lines, blank after -- and from SKIP to ENDSKIP."""
+def _with_one_summary(keywords: list[Keyword]) -> list[Keyword]:
+    """The keywords, with the pieces into which includes cut the SUMMARY section joined."""
+    joined: list[Keyword] = []
+    for keyword in keywords:
+        if joined and keyword.name == joined[-1].name == "SUMMARY":
+            joined[-1] = replace(joined[-1], text=joined[-1].text + keyword.text)
+        else:
+            joined.append(keyword)
+    return joined
 
-    def blank(skipped: re.Match[str]) -> str:
+
+def _blanked(text: str) -> str:
+    """The text with blanks in place of its comments."""
+    return _COMMENT.sub(lambda found: found[1] or " " * len(found[0]), text) if "--" in text else text
+
+
+def _without_skipped(text: str, file: str) -> str:
+    """The same lines, empty from SKIP to ENDSKIP."""
+
+    def emptied(skipped: re.Match[str]) -> str:
         if not skipped[1]:
             line = 1 + skipped.string.count("\n", 0, skipped.start())
             raise InputError(f"{file}, line {line}: SKIP: has no ENDSKIP in this file")
         return "\n" * skipped[0].count("\n")
 
-    text = _COMMENT.sub(r"\1", text)
-    return _SKIPPED.sub(blank, text) if "SKIP" in text.upper() else text
+    return _SKIPPED.sub(emptied, text) if "SKIP" in text.upper() else text
 
 
 class _Scanner:
     """A place in one file's text, which moves on as keywords are taken."""
 
     def __init__(self, text: str, file: str) -> None:
-        self._text = text
+        self._written = _without_skipped(text, file)
+        self._text = _blanked(self._written)
         self._file = file
         self._at = 0
         self._line = 1
+        self._taken = 0  # how much of what is written belongs to the keywords so far
 
-    def next_word(self) -> tuple[str, int]:
-        """Takes the next keyword's name, and gives it with its line. At the end of the text it is empty."""
+    def next_word(self) -> str:
+        """Takes the next keyword's name. At the end of the text it is empty."""
         self._take(_BETWEEN_KEYWORDS)
         word = self._take(_WORD)
-        return word[0].upper() if word else "", self._line
+        return word[0].upper() if word else ""
 
-    def skip_to(self, pattern: re.Pattern[str]) -> None:
-        """Moves to the next match, or else to the end."""
-        found = pattern.search(self._text, self._at)
+    def keyword(self, name: str) -> Keyword:
+        """The keyword whose name has just been taken."""
+        line = self._line
+        records = []
+        if name == "TITLE":
+            self._skip_title()
+        elif name in vocabulary.KNOWN or name in vocabulary.OTHER_CONTROLS:
+            records = self._records(name)
+        elif re.fullmatch(_NAME, name):
+            self._skip_body()
+        else:
+            raise InputError(
+                f"{self._file}, line {line}: {name!r:.40} stands where a keyword should; "
+                "is there a / too many before it?"
+            )
+        self._take(_BETWEEN_KEYWORDS)
+        return Keyword(name, self._file, line, origin=self._file, records=records, text=self.pass_over())
+
+    def summary(self) -> Keyword:
+        """What lies between here and the schedule or an include."""
+        line = self._line
+        found = _AFTER_SUMMARY.search(self._text, self._at)
         self._move(found.start() if found else len(self._text))
+        return Keyword("SUMMARY", self._file, line, origin=self._file, records=[], text=self.pass_over())
 
-    def skip_title(self) -> None:
+    def pass_over(self) -> str:
+        """What has been written since the last keyword, in whole lines."""
+        text = self._written[self._taken : self._at].replace("\x1a", "")
+        self._taken = self._at
+        return text.rstrip(" \t") if text.rstrip(" \t").endswith("\n") else f"{text}\n"
+
+    def _skip_title(self) -> None:
         """Moves past the line after TITLE, unless it was left blank and a keyword follows."""
         found = _NEXT_LINE_OF_TEXT.match(self._text, self._at)
         assert found is not None
@@ -143,18 +195,7 @@ class _Scanner:
         if not left_blank:
             self._move(found.end())
 
-    def keyword(self, name: str, line: int) -> Keyword:
-        """The keyword whose name has just been taken."""
-        if name in vocabulary.KNOWN or name in vocabulary.OTHER_CONTROLS:
-            return Keyword(name, self._file, line, origin=self._file, records=self.records(name))
-        if not re.fullmatch(_NAME, name):
-            raise InputError(
-                f"{self._file}, line {line}: {name!r:.40} stands where a keyword should; "
-                "is there a / too many before it?"
-            )
-        return Keyword(name, self._file, line, origin=self._file, records=[], body=self._body())
-
-    def record(self, keyword: str) -> Record:
+    def _record(self, keyword: str) -> Record:
         """Takes one record, with its slash and the rest of that line."""
         line = self._line
         found = (keyword == "INCLUDE" and self._take(_BARE_PATH)) or self._take(_RECORD)
@@ -164,33 +205,30 @@ class _Scanner:
             )
         return Record(keyword, self._file, line, found[1])
 
-    def records(self, keyword: str) -> list[Record]:
+    def _records(self, keyword: str) -> list[Record]:
         """Takes as many records as the vocabulary says that this keyword has."""
         if keyword in vocabulary.WITHOUT_DATA:
             self._take(_LINE)  # often a rule of = signs
             return []
         if keyword in vocabulary.ONE_RECORD:
-            return [self.record(keyword)]
+            return [self._record(keyword)]
         in_list = keyword in vocabulary.UNTIL_EMPTY_RECORD
         records = []
         while not self._at_keyword(words_are_data=in_list or keyword in ("SAVE", "CPR")):
-            record = self.record(keyword)
+            record = self._record(keyword)
             if in_list and record.empty:
                 break
             records.append(record)
         return records
 
-    def _body(self) -> str:
-        """An unknown keyword's data: whole lines, until a keyword stands where a record could begin."""
-        start = self._at
+    def _skip_body(self) -> None:
+        """Moves past an unknown keyword's data: whole lines, until a keyword stands where a record could begin."""
         rest_of_line = self._next_line()
         between_records = "/" in rest_of_line or not re.search(r"\d", rest_of_line)
         while self._at < len(self._text) and not (between_records and self._after_body()):
             line = self._next_line()
             if line.strip():
                 between_records = "/" in line
-        body = self._text[start : self._at].strip()
-        return f" {body}\n" if body else ""
 
     def _after_body(self) -> bool:
         """Whether an unknown keyword's data has ended.

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import cached_property
 from math import isfinite
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ _MOST_VALUES = 200_000_000
 _MOST_REPEATED_ITEMS = 100  # no keyword has as many
 _REQUIRED: Any = object()  # as a default, it means that there is none
 _TOKEN = re.compile(r"""(?:\d+\*)?(?:'[^']*'|"[^"]*")|[^\s,]+""")
+_NOT_PLAIN = re.compile(r"[^-+.0-9eE* \t\n]|\*(?![-+.0-9])|\*(?<![0-9]\*)")
 _REPEAT = re.compile(r"(\d{1,18})\*(.*)", re.ASCII)
 
 
@@ -26,6 +28,21 @@ class _Run(NamedTuple):
     repeats: int
     value: str | None  # None for a default
     offset: int  # in the record's text
+
+
+def _plain_values(text: str) -> np.ndarray:
+    """Numbers and their repeats, read by NumPy at once. Any other text is a ValueError, and is read token by token."""
+    if not text.strip() or _NOT_PLAIN.search(text):
+        raise ValueError
+    found = np.fromstring(text.replace("*", " nan "), sep=" ")  # so a NaN stands between a count and its value
+    stars = np.flatnonzero(np.isnan(found))
+    repeats = np.ones(len(found))
+    repeats[stars + 1] = found[stars - 1]
+    are_counts = repeats.min() >= 1 and not np.any(repeats % 1) and np.all(np.diff(stars) > 2)
+    if np.isinf(found).any() or not are_counts or repeats.sum() > _MOST_VALUES:
+        raise ValueError
+    repeats[stars] = repeats[stars - 1] = 0
+    return np.repeat(found, repeats.astype(np.intp))
 
 
 @dataclass(frozen=True)
@@ -60,11 +77,8 @@ class Record:
     @cached_property
     def values(self) -> np.ndarray:
         """All the numbers, with NaN for defaults."""
-        if "*" not in self.text:  # most large arrays are plain numbers, which NumPy reads far faster
-            with suppress(ValueError):
-                plain = np.array(self.text.split(), dtype=float)
-                if np.isfinite(plain).all():
-                    return plain
+        with suppress(ValueError):
+            return _plain_values(self.text)
         numbers = []
         repeats = []
         for run in self._runs():
@@ -109,6 +123,14 @@ class Record:
             raise self.error(f"item {item} is {value:g}, not a whole number from 1 to {count:,}")
         return int(value) - 1
 
+    def matching(self, item: int, names: Collection[str], complaint: str) -> list[str]:
+        """The names that an item gives, itself or by wildcards. If there is none, the error has this complaint."""
+        pattern = self.word(item)
+        found = [pattern] if pattern in names else [name for name in names if fnmatchcase(name, pattern)]
+        if not found:
+            raise self.error(f"{complaint} {pattern}")
+        return found
+
     def refuse(self, item: int, what: str, harmless: Collection[object] = (0,)) -> None:
         """Raises an error if an item that is not simulated has any but a harmless word or number."""
         found = self.word(item, None)
@@ -142,21 +164,14 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Keyword:
-    """A keyword with its data: `records` if Forebay knows their form, and otherwise the `body` as it was written."""
+    """A keyword with its data. It has `records` only if Forebay knows their form."""
 
     name: str
     file: str
     line: int
     origin: str  # the deck or include that it came from, which is not `file` once a run file holds it
     records: list[Record]
-    body: str = ""
-
-    @property
-    def text(self) -> str:
-        """The keyword as a deck would hold it."""
-        closing = "/\n" if self.name in vocabulary.UNTIL_EMPTY_RECORD else ""
-        records = "".join(f" {record.text.strip()} /\n" for record in self.records)
-        return f"{self.name}\n{self.body}{records}{closing}"
+    text: str  # as it was written, with the comments that follow it
 
     def error(self, cause: str) -> InputError:
         """The error for a fault in the keyword as a whole."""

@@ -11,9 +11,12 @@ from forebay.formats.eclipse._records import Keyword, Record
 
 _LIKE_A_MISSPELLING = 0.8  # less alike, it is more likely a keyword of its own
 _DECIMAL_COMMA = re.compile(r"(?<![^\s*])[+-]?\d+,\d+(?:[eEdD][+-]?\d+)?(?!\S)")
-_WITH_NUMBERS = {*vocabulary.MOST_ITEMS, "TSTEP", "SWOF", "PVDO"}
+_WITH_NUMBERS = {*vocabulary.MOST_ITEMS, "TSTEP", "PVDO", *vocabulary.SATURATION_TABLES}
 _NEVER_MNEMONICS = vocabulary.OPERATIONS | vocabulary.TIME_KEYWORDS | vocabulary.WELL_KEYWORDS - {"WELSPECS"}
-_EXCLUSIVE = (("METRIC", "FIELD"), ("PVCDO", "PVDO"), ("OLDTRAN", "NEWTRAN"), ("MINPV", "MINPORV"))
+_EXCLUSIVE = (
+    ("METRIC", "FIELD"), ("PVCDO", "PVDO"), ("OLDTRAN", "NEWTRAN"), ("MINPV", "MINPORV"), ("SWOF", "SWFN"),
+    ("SOF2", "SOF3"), ("DENSITY", "GRAVITY"),
+)  # fmt: skip
 
 
 def outside_blocks(keywords: Sequence[Keyword]) -> list[Keyword]:
@@ -55,7 +58,8 @@ def heeded(keywords: Sequence[Keyword], ignored: Collection[str], findings: Find
         if section == "SCHEDULE" and name not in vocabulary.IN_SCHEDULE:
             findings.object(_in_schedule(keyword))
             continue
-        homes = vocabulary.ARRAY_SECTIONS.get(name, (section,))
+        usual = ("GRID", "EDIT") if name in vocabulary.CONNECTION_EDITS else (section,)
+        homes = vocabulary.ARRAY_SECTIONS.get(name, usual)
         if section not in homes:
             findings.object(keyword.error(f"is in {section}, but belongs in {' or '.join(homes)}"))
         for record in keyword.records:
@@ -100,6 +104,7 @@ def _check_rivals(keywords: Sequence[Keyword], findings: Findings) -> None:
     for first, second in _EXCLUSIVE:
         if first in last and second in last:
             findings.object(last[second].error(f"the deck also has {first}; keep one of them"))
-    curves = [keyword for keyword in keywords if keyword.name == "SWOF"]
-    if len(curves) > 1:
-        findings.object(curves[1].error("is given twice; put each region's table under one SWOF"))
+    for name in ("SWOF", "SWFN", "SOF2", "SOF3"):
+        given = [keyword for keyword in keywords if keyword.name == name]
+        if len(given) > 1:
+            findings.object(given[1].error(f"is given twice; put each region's table under one {name}"))

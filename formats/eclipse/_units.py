@@ -21,10 +21,15 @@ class Units:
     pressure: float
     density: float
     volume: float  # of liquid
+    gas_volume: float
 
     @property
     def rate(self) -> float:
         return self.volume / DAY
+
+    @property
+    def gas_rate(self) -> float:
+        return self.gas_volume / DAY
 
     @property
     def connection(self) -> float:
@@ -32,8 +37,8 @@ class Units:
         return CENTIPOISE * self.rate / self.pressure
 
 
-METRIC = Units(length=1.0, pressure=BAR, density=1.0, volume=1.0)
-FIELD = Units(length=_FOOT, pressure=_PSI, density=_POUND / _FOOT**3, volume=_BARREL)
+METRIC = Units(length=1.0, pressure=BAR, density=1.0, volume=1.0, gas_volume=1.0)
+FIELD = Units(length=_FOOT, pressure=_PSI, density=_POUND / _FOOT**3, volume=_BARREL, gas_volume=1000 * _FOOT**3)
 
 
 def units_of(keywords: Sequence[Keyword]) -> Units:

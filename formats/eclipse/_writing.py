@@ -1,21 +1,21 @@
 """Keywords as text: a schedule under chosen rates, and a whole deck for another simulator."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 
-import numpy as np
-
 from forebay.formats.eclipse._keywords import vocabulary
-from forebay.formats.eclipse._keywords.schedule import Period
+from forebay.formats.eclipse._keywords.schedule import Period, Target
+from forebay.formats.eclipse._keywords.well_control import unit_of
 from forebay.formats.eclipse._outline import Outline
 from forebay.formats.eclipse._records import Keyword
 from forebay.formats.eclipse._screening import outside_blocks
-from forebay.formats.eclipse._summary import SUMMARY_VECTORS
+from forebay.formats.eclipse._summary import summary_vectors
 from forebay.solvers import DAY
-from forebay.solvers.flood import LIQUID_RATE, OIL_RATE, RESERVOIR_RATE, WATER_RATE
 
 _SHORTEST_STEP = 1e-6 * DAY
 _VALUES_PER_LINE = 5
+_SETTING_CONTROLS = ("WCONPROD", "WCONINJE", "WELTARG")
+_AGAINST_A_SUMMARY = ("FMTOUT", "NOSIM")  # with these there is none that can be read
 
 
 def keyword_text(name: str, values: Iterable[float]) -> str:
@@ -26,67 +26,92 @@ def keyword_text(name: str, values: Iterable[float]) -> str:
 
 
 def _control_text(deck: Outline, period: Period, well: int) -> str:
-    """The keyword that gives the well its limits in this period."""
-    controls = period.controls
-    name = deck.wells[well]
-    limits = controls.rate_limits[well]
-    rates = [f"{rate / deck.units.rate:.12g}" if np.isfinite(rate) else "1*" for rate in limits]
-    pressure = f"{controls.pressure_limit[well] / deck.units.pressure:.12g}"
-    if controls.injecting[well]:
-        return f"WCONINJE\n '{name}' WATER OPEN RATE {rates[WATER_RATE]} {rates[RESERVOIR_RATE]} {pressure} /\n/\n"
-    items = [rates[OIL_RATE], rates[WATER_RATE], period.gas_limits[well], rates[LIQUID_RATE], rates[RESERVOIR_RATE]]
-    return f"WCONPROD\n '{name}' OPEN LRAT {' '.join(items)} {pressure} /\n/\n"
+    """The deck's own WCONPROD or WCONINJE for the well, with the chosen limits in it. A chosen rate is its mode."""
+    control = period.wells[well].control
+    assert control is not None
+    rates = [target.limit for target in period.targets if target.well == well and target.limit != "BHP"]
+    if control.injected:
+        keyword = "WCONINJE"
+        first = [control.items[1], "OPEN", "RATE" if rates else control.mode]
+    else:
+        keyword = "WCONPROD"
+        first = ["OPEN", rates[0] if rates else control.mode]
+    items = " ".join(item or "1*" for item in (*first, *control.items[1 + len(first) :]))
+    return f"{keyword}\n '{deck.wells[well]}' {items} /\n/\n"
 
 
-def _target_text(deck: Outline, period: Period, well: int) -> str:
-    """The keyword that changes the well's chosen rate and nothing else."""
-    mode, column = ("WRAT", WATER_RATE) if period.controls.injecting[well] else ("LRAT", LIQUID_RATE)
-    rate = period.controls.rate_limits[well, column] / deck.units.rate
-    return f"WELTARG\n '{deck.wells[well]}' {mode} {rate:.12g} /\n/\n"
+def _target_text(deck: Outline, target: Target) -> str:
+    """The keyword that changes one limit and nothing else."""
+    value = target.value / unit_of(target.limit, deck.units)
+    return f"WELTARG\n '{deck.wells[target.well]}' {target.limit} {value:.12g} /\n/\n"
 
 
-def _is_reset(name: str, keywords: Sequence[Keyword]) -> bool:
-    """Whether one of the keywords gives this well new controls."""
+def _sets_control(name: str, keywords: Sequence[Keyword], kinds: Sequence[str]) -> bool:
+    """Whether a keyword of one of these kinds gives this well new controls."""
     return any(
         name == record.word(1) or fnmatchcase(name, record.word(1))
         for keyword in outside_blocks(keywords)
-        if keyword.name in ("WCONPROD", "WCONINJE", "WELTARG")
+        if keyword.name in kinds
         for record in keyword.records
     )
 
 
+def _chosen_texts(deck: Outline, period: Period, before: Sequence[Target], may_shut: bool) -> Iterator[str]:
+    """The keywords that give the period its targets, after those that were in force `before`.
+
+    Where the simulator `may_shut` a well by itself, WCONPROD or WCONINJE would open it again, so WELTARG does the work.
+    An injector's limit must be there before WELTARG can change it.
+    """
+    for well in dict.fromkeys(target.well for target in period.targets):
+        name = deck.wells[well]
+        is_reset = _sets_control(name, period.keywords, _SETTING_CONTROLS)
+        changed = [one for one in period.targets if one.well == well and (is_reset or one not in before)]
+        is_new = not any(one.well == well for one in before)
+        is_just_opened = _sets_control(name, period.keywords, ("WCONPROD", "WCONINJE"))
+        needs_record = is_just_opened or (is_new and period.controls.injecting[well])
+        if changed and (needs_record or not may_shut):
+            yield _control_text(deck, period, well)
+        else:
+            yield from (_target_text(deck, one) for one in changed)
+
+
 def schedule_text(deck: Outline, periods: Sequence[Period]) -> str:
-    """All that follows SCHEDULE, in the deck's units: its own keywords, then the rates chosen for its wells."""
-    # An action may shut a well, and WCONPROD or WCONINJE would open it again.
-    may_shut = any(keyword.name not in vocabulary.KNOWN for period in periods for keyword in period.keywords)
+    """All that follows SCHEDULE, in the deck's units: its own keywords, then the limits chosen for its wells."""
+    names = {keyword.name for period in periods for keyword in period.keywords}
+    may_shut = "WECON" in names or not names <= vocabulary.KNOWN
     parts: list[str] = []
     steps: list[float] = []  # in days, since the last change
-    written: dict[int, str] = {}  # the controls that each chosen well has
+    before: Sequence[Target] = ()
     start = 0.0
     for period in periods:
-        changes = [keyword.text for keyword in period.keywords]
-        texts = {well: _control_text(deck, period, well) for well in period.chosen}
-        for well, text in texts.items():
-            if well not in written or _is_reset(deck.wells[well], period.keywords):
-                changes.append(text)
-            elif text != written[well]:
-                changes.append(_target_text(deck, period, well) if may_shut else text)
-        written = texts
-        if changes and steps:
+        changes = [*(keyword.text for keyword in period.keywords), *_chosen_texts(deck, period, before, may_shut)]
+        before = period.targets
+        if steps and (changes or period.date):
             parts.append(keyword_text("TSTEP", steps))
             steps = []
         parts += changes
-        if period.until - start >= _SHORTEST_STEP:
+        if period.date:
+            parts.append(f"DATES\n {period.date.text.strip()} /\n/\n")
+            start = period.until
+        elif period.until - start >= _SHORTEST_STEP:
             steps.append(round((period.until - start) / DAY, 9))
             start = period.until
     return "".join([*parts, keyword_text("TSTEP", steps) if steps else ""])
 
 
 def deck_text(deck: Outline, periods: Sequence[Period]) -> str:
-    """The whole deck in one file, asking for the summary that `read_summary` needs."""
-    names = [keyword.name for keyword in deck.keywords]
-    before = deck.keywords[: names.index("SCHEDULE")]
-    kept = [keyword.text for keyword in before if keyword.name not in ("RUNSPEC", "UNIFOUT", "FMTOUT", "NOSIM")]
-    summary = [f"{vector}\n/\n" for vector in SUMMARY_VECTORS]
-    schedule = schedule_text(deck, periods)
-    return "".join(["RUNSPEC\nUNIFOUT\n", *kept, "SUMMARY\n", *summary, "SCHEDULE\n", schedule, "END\n"])
+    """The whole deck in one file, as it was written, but for the chosen limits and what `read_summary` needs."""
+    parts = []
+    has_summary = False
+    for keyword in deck.keywords:
+        if keyword.name == "SCHEDULE":
+            parts += [] if has_summary else ["SUMMARY\n"]
+            parts += [f"{vector}\n/\n" for vector in summary_vectors(deck)]
+            if any(period.targets for period in periods):
+                return "".join([*parts, keyword.text, schedule_text(deck, periods), "END\n"])
+        if keyword.name not in _AGAINST_A_SUMMARY:
+            parts.append(keyword.text)
+        if keyword.name == "RUNSPEC" and not deck.declares("UNIFOUT"):
+            parts.append("UNIFOUT\n")
+        has_summary |= keyword.name == "SUMMARY"
+    return "".join([*parts, "END\n"])

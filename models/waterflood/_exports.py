@@ -18,8 +18,8 @@ def _rates(selection: Selection) -> Rows:
     """A row for each cycle."""
     model: Waterflood = selection.run.model
     last_days, rates = model.control.cycles(_chosen_point(selection))
-    first_days = np.append(0.0, last_days[:-1])
-    header = ["cycle", "from_day", "to_day", *(f"{well}_m3_per_day" for well in model.control.names)]
+    first_days = np.append(model.start / DAY, last_days[:-1])
+    header = ["cycle", "from_day", "to_day", *(f"{one.name}_{one.unit}" for one in model.control.chosen)]
     return Rows(header, rows_of(np.arange(len(rates)), first_days, last_days, rates))
 
 

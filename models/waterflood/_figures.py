@@ -17,14 +17,20 @@ def plates(selection: Selection) -> list[Plate]:
 
 
 def _schedule(selection: Selection) -> Figure:
-    """Each controlled well's target rate over time. A well that reaches its pressure limit flows less."""
+    """Each controlled well's rate or pressure over time. A well that reaches another of its limits flows less."""
     model: Waterflood = selection.run.model
     last_days, rates = model.control.cycles(selection.members.parameters[0])
-    top = 1.05 * rates.max() or 1
-    figure, axes = panels(len(model.control.names), columns=4, height=2.0)
-    for panel, well, own in zip(axes, model.control.names, rates.T, strict=True):
-        panel.stairs(own, [0, *last_days], fill=True, alpha=0.8)
-        panel.set(title=well, xlabel="Day", ylabel="Target, m³/day", ylim=(0, top))
+    chosen = model.control.chosen
+    top = 1.05 * rates[:, [not one.is_pressure for one in chosen]].max(initial=0) or 1
+    days = [model.start / DAY, *last_days]
+    figure, axes = panels(len(chosen), columns=4, height=2.0)
+    for panel, one, own in zip(axes, chosen, rates.T, strict=True):
+        if one.is_pressure:
+            panel.stairs(own, days, baseline=None, linewidth=2)
+            panel.set(title=one.name, xlabel="Day", ylabel="Bottom hole, bar")
+        else:
+            panel.stairs(own, days, fill=True, alpha=0.8)
+            panel.set(title=one.name, xlabel="Day", ylabel="Target, m³/day", ylim=(0, top))
     return figure
 
 

@@ -1,16 +1,17 @@
-"""Which of a deck's wells an optimiser controls, and the deck's schedule under its choice."""
+"""What an optimiser's variables stand for: the deck's schedule, with chosen rates and pressures in cycles."""
 
-from fnmatch import fnmatchcase
+from collections.abc import Sequence
+from datetime import datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
-from forebay.formats.eclipse import WANTED_OPEN, Outline, Period
+from forebay.formats.eclipse import Outline, Period, Target
 from forebay.models import ModelCase
-from forebay.models.waterflood._table import WaterfloodTable, WellGroup
-from forebay.policies import RateGroup, RateSchedule
+from forebay.models.waterflood._table import WaterfloodTable
+from forebay.models.waterflood._well_groups import WellGroups
+from forebay.policies import RateSchedule
 from forebay.solvers import DAY
-from forebay.solvers.flood import LIQUID_RATE, WATER_RATE
 
 _SHORTEST_PIECE = 1  # second; a switch this near the end of a report step does not cut it
 
@@ -19,35 +20,55 @@ class Cycles(NamedTuple):
     """A point's schedule."""
 
     last_days: np.ndarray  # [cycle]
-    rates: np.ndarray  # [cycle, well], in m3 a day
+    rates: np.ndarray  # [cycle, chosen limit], in m3 a day or bar
+
+
+def start_seconds(case: ModelCase[WaterfloodTable], deck: Outline) -> float:
+    """The time from the deck's START at which the case's controls and NPV begin."""
+    given = case.table.controls.start
+    seconds = (datetime.fromisoformat(given) - deck.start).total_seconds() if isinstance(given, str) else given * DAY
+    end = deck.periods[-1].until
+    if not 0 <= seconds < end - _SHORTEST_PIECE:
+        raise case.error("model.controls.start", f"must be from {_date(deck, 0)} until before {_date(deck, end)}")
+    near = [period.until for period in deck.periods if abs(period.until - seconds) <= _SHORTEST_PIECE]
+    return near[0] if near and seconds else seconds
+
+
+def cut_at(periods: Sequence[Period], times: np.ndarray) -> list[Period]:
+    """The report steps, with each of these times as the end of one."""
+    pieces = []
+    start = 0.0
+    for period in periods:
+        is_inside = (times > start + _SHORTEST_PIECE) & (times < period.until - _SHORTEST_PIECE)
+        keywords = period.keywords
+        for until in np.unique(times[is_inside]).tolist():
+            pieces.append(period._replace(until=until, keywords=keywords, date=None))
+            keywords = []  # they come before the first piece alone
+        pieces.append(period._replace(keywords=keywords))
+        start = period.until
+    return pieces
 
 
 class RateControl:
-    """The controlled wells' rates in cycles, as an optimiser's variables.
+    """The controlled wells' rates and pressures in cycles from the `start`, as an optimiser's variables."""
 
-    With no group in the table, the injectors are controlled, up to their rates in the deck.
-    """
-
-    def __init__(self, case: ModelCase[WaterfloodTable], deck: Outline) -> None:
+    def __init__(self, case: ModelCase[WaterfloodTable], deck: Outline, start: float) -> None:
         table = case.table.controls
-        groups = []
-        if table.producers:
-            groups.append(_group(case, deck, "producers", table.producers))
-        if table.injectors or not table.producers:
-            groups.append(_group(case, deck, "injectors", table.injectors or WellGroup()))
+        wells = WellGroups(case, deck, start)
+        self.chosen = wells.chosen
+        self.names = list(dict.fromkeys(one.name for one in self.chosen))
+        self._start = start
+        self._end = deck.periods[-1].until
+        self.warnings = [*wells.warnings, *self._warnings_on_history(deck)]
 
-        self.names = [name for group in groups for name in group.wells]
-        self._wells = [deck.wells.index(name) for name in self.names]
-        self._injecting = [group.title == "injectors" for group in groups for _ in group.wells]
-        self._seconds = deck.periods[-1].until
-        most_rate = max(min(group.total, group.most.sum()) for group in groups)
-        self.most_volume = most_rate * self._seconds / DAY  # that either group could move, in m3
+        limits = {one.limit for one in self.chosen}
+        links_voidage = limits >= {"LRAT", "WRAT"} and table.capacity != "full"
         self.schedule = RateSchedule(
-            groups,
+            wells.groups,
             cycles=table.cycles,
             full=table.capacity == "full",
-            switches=_fixed_switches(case, self._seconds),
-            over_injection=table.over_injection,
+            switches=self._fixed_switches(case),
+            over_injection=table.over_injection if links_voidage else None,
         )
         if not np.any(self.schedule.upper > self.schedule.lower):
             raise case.error("model.controls", "leaves nothing to choose; at full capacity, give a total_m3_per_day")
@@ -55,7 +76,7 @@ class RateControl:
     def cycles(self, point: np.ndarray) -> Cycles:
         """The times and rates that a point stands for."""
         ends, rates = self.schedule.decode(point)
-        return Cycles(np.round(ends * self._seconds / DAY, 9), rates)
+        return Cycles(np.round(self._seconds(ends) / DAY, 9), rates)
 
     def constraints(self, point: np.ndarray) -> dict[str, float]:
         """A point's constraints, by name."""
@@ -63,82 +84,63 @@ class RateControl:
         return dict(zip(self.schedule.constraint_names, values, strict=True))
 
     def periods(self, deck: Outline, point: np.ndarray) -> list[Period]:
-        """The deck's report steps with the point's rates, cut at its switching times."""
+        """The deck's report steps with the point's limits, cut at its switching times."""
         shares, rates = self.schedule.decode(point)
-        ends = shares * self._seconds
-        pieces = []
-        start = 0.0
-        for period in deck.periods:
-            is_inside = (ends > start + _SHORTEST_PIECE) & (ends < period.until - _SHORTEST_PIECE)
-            cuts = np.unique(ends[is_inside]).tolist()
-            keywords = period.keywords
-            for until in [*cuts, period.until]:
-                cycle = np.searchsorted(ends, (start + until) / 2)
-                pieces.append(self._with_rates(period, rates[cycle])._replace(until=until, keywords=keywords))
-                keywords = []  # they come before the first piece alone
-                start = until
+        ends = self._seconds(shares)
+        pieces: list[Period] = []
+        made: dict[tuple[int, int], Period] = {}  # steps that share their controls go on doing so
+        begins = 0.0
+        for period in cut_at(deck.periods, np.append(self._start, ends)):
+            middle = (begins + period.until) / 2
+            begins = period.until
+            if middle < self._start:
+                pieces.append(period)
+                continue
+            cycle = int(np.searchsorted(ends, middle))
+            key = (cycle, id(period.controls))
+            if key not in made:
+                made[key] = period.with_targets(self._targets(deck, period, rates[cycle]), deck.units)
+            pieces.append(made[key]._replace(until=period.until, keywords=period.keywords, date=period.date))
         return pieces
 
-    def _with_rates(self, period: Period, rates: np.ndarray) -> Period:
-        """A well keeps its other limits, and stays shut while the deck says so."""
-        limits = period.controls.rate_limits.copy()
-        chosen = []
-        for well, injecting, rate in zip(self._wells, self._injecting, rates, strict=True):
-            if period.status[well] == "OPEN" and period.controls.injecting[well] == injecting:
-                limits[well, _limit_column(injecting)] = rate / DAY
-                chosen.append(well)
-        return period._replace(controls=period.controls._replace(rate_limits=limits), chosen=tuple(chosen))
+    def _seconds(self, shares: np.ndarray) -> np.ndarray:
+        return self._start + shares * (self._end - self._start)
+
+    def _targets(self, deck: Outline, period: Period, values: np.ndarray) -> list[Target]:
+        """A well keeps its other limits, and stays shut or under its history while the deck says so."""
+        targets = []
+        for one, value in zip(self.chosen, values.tolist(), strict=True):
+            well = deck.wells.index(one.name)
+            status, control = period.wells[well]
+            if status == "OPEN" and control and not control.is_history and control.injected == one.injected:
+                targets.append(Target(well, one.limit, one.in_si(value)))
+        return targets
+
+    def _fixed_switches(self, case: ModelCase[WaterfloodTable]) -> list[float] | None:
+        """The times between cycles, as shares of the whole. It is None if the optimiser chooses them."""
+        table = case.table.controls
+        if table.switching == "variable":
+            return None
+        if not table.switch_days:
+            return [cycle / table.cycles for cycle in range(1, table.cycles)]
+        switches = [(day * DAY - self._start) / (self._end - self._start) for day in table.switch_days]
+        if max(switches) >= 1:
+            raise case.error("model.controls.switch_days", f"must come before the end, day {self._end / DAY:g}")
+        if min(switches) <= 0:
+            raise case.error("model.controls.switch_days", f"must come after the start, day {self._start / DAY:g}")
+        return switches
+
+    def _warnings_on_history(self, deck: Outline) -> list[str]:
+        if not self._start < deck.end_of_history < self._end:
+            return []
+        date = _date(deck, deck.end_of_history)
+        return [
+            f"The deck's history lasts until {date}, but the cycles and the NPV begin before that; "
+            f"to optimise the forecast alone, set model.controls.start = {date}."
+        ]
 
 
-def _fixed_switches(case: ModelCase[WaterfloodTable], seconds: float) -> list[float] | None:
-    """The times between cycles, as shares of the whole. It is None if the optimiser chooses them."""
-    table = case.table.controls
-    if table.switching == "variable":
-        return None
-    if not table.switch_days:
-        return [cycle / table.cycles for cycle in range(1, table.cycles)]
-    switches = [day * DAY / seconds for day in table.switch_days]
-    if max(switches) >= 1:
-        raise case.error("model.controls.switch_days", f"must come before the end, day {seconds / DAY:g}")
-    return switches
-
-
-def _group(case: ModelCase[WaterfloodTable], deck: Outline, title: str, table: WellGroup) -> RateGroup:
-    """The producers or the injectors that the table names, with the limits of their rates."""
-    key = f"model.controls.{title}"
-    deck_rates = _highest_rates(deck, injecting=title == "injectors")
-    named: set[str] = set()
-    for pattern in table.wells:
-        matches = {name for name in deck_rates if fnmatchcase(name, pattern)}
-        if not matches:
-            open_wells = ", ".join(deck_rates) or "none"
-            raise case.error(f"{key}.wells", f"{pattern} is none of the open {title}: {open_wells}")
-        named |= matches
-    wells = [name for name in deck.wells if name in named]
-
-    most = np.array([table.most_m3_per_day or table.total_m3_per_day or deck_rates[name] for name in wells])
-    usable = np.isfinite(most) & (most > 0)
-    if not usable.all():
-        raise case.error(f"{key}.most_m3_per_day", f"is needed, as the deck gives {wells[usable.argmin()]} no rate")
-    total = table.total_m3_per_day or float(most.sum())
-    least = table.least_m3_per_day
-    if least > most.min() or least * len(wells) > total:
-        raise case.error(f"{key}.least_m3_per_day", "is more than a well's most, or adds up to more than the total")
-    if case.table.controls.capacity == "full" and total > most.sum():
-        raise case.error(f"{key}.total_m3_per_day", f"at full capacity it can be at most {most.sum():g}")
-    return RateGroup(title, wells, least, most, total)
-
-
-def _highest_rates(deck: Outline, injecting: bool) -> dict[str, float]:
-    """For each well that is ever open as this kind, the highest rate that the deck then gives it, in m3 a day."""
-    highest: dict[str, float] = {}
-    for period in deck.periods:
-        for well, name in enumerate(deck.wells):
-            if period.status[well] in WANTED_OPEN and period.controls.injecting[well] == injecting:
-                rate = period.controls.rate_limits[well, _limit_column(injecting)] * DAY
-                highest[name] = max(highest.get(name, rate), rate)
-    return highest
-
-
-def _limit_column(injecting: bool) -> int:
-    return WATER_RATE if injecting else LIQUID_RATE
+def _date(deck: Outline, seconds: float) -> str:
+    if seconds >= (datetime.max - deck.start).total_seconds():
+        return f"day {seconds / DAY:g}"
+    return (deck.start + timedelta(seconds=round(seconds))).isoformat().removesuffix("T00:00:00")

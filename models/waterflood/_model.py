@@ -1,7 +1,7 @@
 """A waterflood's net present value under well rates in control cycles, as a model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cached_property
 from math import isclose
 from typing import Any, ClassVar
@@ -13,7 +13,6 @@ from forebay.formats import ArraySource
 from forebay.formats.eclipse import Deck, Outline
 from forebay.hpc import World
 from forebay.models import Model, ModelCase, gain_verdict, pressure_settings, require_program
-from forebay.models.waterflood._compressibility import could_be_compressible
 from forebay.models.waterflood._decks import (
     AS_IT_IS,
     STORED_DECK,
@@ -24,15 +23,17 @@ from forebay.models.waterflood._decks import (
     store_keywords,
 )
 from forebay.models.waterflood._doubts import Doubts
-from forebay.models.waterflood._formulation import RateControl
+from forebay.models.waterflood._formulation import RateControl, start_seconds
 from forebay.models.waterflood._results import result_row
 from forebay.models.waterflood._scenarios import Realisations
-from forebay.models.waterflood._simulator import Simulation, Task, net_present_value
+from forebay.models.waterflood._simulator import Simulation, Task
 from forebay.models.waterflood._table import WaterfloodTable
-from forebay.solvers import DAY, ConvergenceError, PressureSettings, SolverOptionError
-from forebay.solvers.flood import OIL, Production
+from forebay.models.waterflood._valuation import Valuation
+from forebay.solvers import DAY, PressureSettings, SolverOptionError
+from forebay.solvers.flood import Production
 
-_MOST_CELLS_TRIED_QUICKLY = 10_000
+# How a run's deck was read. At 1 it was checked, and simulated as incompressible; before that it was not checked.
+_READING = 2
 
 
 class Waterflood(Model[WaterfloodTable]):
@@ -48,8 +49,7 @@ class Waterflood(Model[WaterfloodTable]):
     def __init__(self, case: ModelCase[WaterfloodTable], world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
         self._doubts = Doubts(refusing=not stored)
-        # Run files from before decks were checked for what is neglected go on as they began, with warnings.
-        self._strict = not stored or bool(stored["deck"].get("checked"))
+        self._reading = int(stored["deck"].get("checked", 0)) if stored else _READING
         if stored:
             self._decks = Decks(STORED_DECK, restore_keywords(stored["deck"]), self.table.ignore)
         else:
@@ -63,9 +63,14 @@ class Waterflood(Model[WaterfloodTable]):
         return self._decks.outlined(AS_IT_IS) if self.table.simulator else self._deck.outline
 
     @cached_property
+    def start(self) -> float:
+        """The seconds from the deck's START until the first cycle, from which the NPV counts."""
+        return start_seconds(self.case, self.outline)
+
+    @cached_property
     def control(self) -> RateControl:
-        """The wells whose rates a point chooses."""
-        return RateControl(self.case, self.outline)
+        """The wells whose rates or pressures a point chooses."""
+        return RateControl(self.case, self.outline, self.start)
 
     def productions(
         self, points: Sequence[np.ndarray | None], realisations: list[Realisation]
@@ -92,6 +97,10 @@ class Waterflood(Model[WaterfloodTable]):
         return self._checked_deck(AS_IT_IS)
 
     @cached_property
+    def _valuation(self) -> Valuation:
+        return Valuation(self.table, self.start)
+
+    @cached_property
     def _settings(self) -> PressureSettings:
         return PressureSettings() if self.table.simulator else pressure_settings(self.case, self.table.pressure)
 
@@ -105,8 +114,9 @@ class Waterflood(Model[WaterfloodTable]):
         if self.table.simulator:
             require_program(self.case, "model.simulator", self.table.simulator[0])
         control = self.control if controlled else None
+        strict = self._reading == _READING  # older runs go on as they began, with warnings
         return Simulation(
-            self.table, self._decks, realisations, control=control, settings=self._settings, strict=self._strict
+            self._decks, realisations, self._valuation, control=control, settings=self._settings, strict=strict
         )
 
     @contextmanager
@@ -121,13 +131,15 @@ class Waterflood(Model[WaterfloodTable]):
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
         schedule = self.control.schedule
         simulation = self._simulation(self.realisations.given_or_training(scenarios), controlled=True)
+        limits = self._valuation.limit_names
+        folds = [Fold("npv", self.table.over, "max"), *map(Fold, limits)]
         return Problem(
             lower=schedule.lower,
             upper=schedule.upper,
             objectives={"npv": "max"},
-            evaluate=OverScenarios(simulation, [Fold("npv", self.table.over, "max")], schedule.constraints),
-            constraints=schedule.constraint_names,
-            cheap_constraints=schedule.constraints,
+            evaluate=OverScenarios(simulation, folds, schedule.constraints),
+            constraints=(*limits, *schedule.constraint_names),
+            cheap_constraints=None if limits else schedule.constraints,
         )
 
     @property
@@ -149,12 +161,11 @@ class Waterflood(Model[WaterfloodTable]):
         notes = [table.note]
         if table.simulator:
             labels = {"simulator": table.simulator[0]}
-            if any(keyword.name == "GAS" for keyword in self._decks.keywords):
-                notes.append("Gas has no price in the NPV.")
+            has_gas = any(keyword.name == "GAS" for keyword in self._decks.keywords)
+            if has_gas and "gas_price" not in table.economics.model_fields_set:
+                notes.append("Gas has no price in the NPV; see model.economics.gas_price.")
         else:
             labels = {"pressure_backend": self._settings.backend}
-            if self._deck.compressible:
-                notes.append(f"Compressibility ({', '.join(self._deck.compressible)}) is neglected.")
             if table.ignore:
                 notes.append(f"Ignored as asked: {', '.join(table.ignore)}.")
         if "economics" not in table.model_fields_set and not self._stored:
@@ -164,16 +175,15 @@ class Waterflood(Model[WaterfloodTable]):
 
     def inputs(self) -> Tree:
         deck = store_keywords(self._decks.keywords)
-        if self._strict:
-            deck["checked"] = 1
+        if self._reading:
+            deck["checked"] = self._reading
         return {"deck": deck, **self.realisations.inputs()}
 
     def describe(self) -> Tree:
         training = self.realisations.training
         evaluation = self.realisations.evaluation
-        check = self._decks.outlined if self.table.simulator else self._checked_deck
-        for realisation in (*training, *evaluation):
-            check(realisation)
+        for realisation in () if self.table.simulator else (*training, *evaluation):
+            self._checked_deck(realisation)
         deck = self._decks.realised_if_known(AS_IT_IS) if self.table.simulator else self._deck
         return {
             **(_reservoir_facts(deck) if deck else {}),
@@ -186,19 +196,11 @@ class Waterflood(Model[WaterfloodTable]):
         }
 
     def warnings_before_search(self, quickly: bool) -> list[str]:
-        """Refuses a search whose rates could make compressibility matter, after a trial of their extremes."""
-        if self.table.simulator or not could_be_compressible(self._deck, self.control.most_volume):
-            return []
-        if quickly and len(self._deck.field.pore_volume) > _MOST_CELLS_TRIED_QUICKLY:
-            return ["Compressibility could matter at some rates; `forebay run` tries that before it searches."]
-        with self._blaming_options(), suppress(ConvergenceError):  # which the search will meet and report
-            simulation = self._simulation(self.realisations.training, controlled=True)
-            self._doubts.add(simulation.try_extremes())
-        return []
+        return self.control.warnings
 
     def warnings_on_result(self, solution: Solution) -> list[str]:
-        """Simulates the result of a run again if its earlier evaluations were not checked."""
-        if self._strict or not np.isfinite(solution.objectives).all():
+        """Simulates the result of a run again if its earlier evaluations read the deck otherwise."""
+        if self._reading == _READING or self.table.simulator or not np.isfinite(solution.objectives).all():
             return []
         with recorded_warnings() as warnings:
             training = self.realisations.training
@@ -223,12 +225,12 @@ class Waterflood(Model[WaterfloodTable]):
         *optimised, base = self.productions([*points, None], realisations)
         base_values = self._values([base])
 
-        trained_on = {one.text for one in self.realisations.training}
+        trained_on = {one.digest for one in self.realisations.training}
         rows = list(self._rows(ids.tolist(), points, optimised))
         for row in rows:
             row["controls"] = solution.parameters[row["schedule"]].tolist()
             row["outputs"]["base_npv"] = float(base_values[0, row["scenario"]])
-            row["outputs"]["seen_in_training"] = realisations[row["scenario"]].text in trained_on
+            row["outputs"]["seen_in_training"] = realisations[row["scenario"]].digest in trained_on
 
         value = self._folded(self._values(optimised))
         base_value = self._folded(base_values)
@@ -244,7 +246,7 @@ class Waterflood(Model[WaterfloodTable]):
 
     def _values(self, productions: list[list[Production]]) -> np.ndarray:
         """NPVs [schedule, realisation]."""
-        return np.array([[net_present_value(one, self.table.economics) for one in own] for own in productions])
+        return np.array([[self._valuation.net_present_value(one) for one in own] for own in productions])
 
     def _folded(self, values: np.ndarray) -> float:
         """The case's statistic of NPVs over the realisations, as a mean over the schedules."""
@@ -256,15 +258,14 @@ class Waterflood(Model[WaterfloodTable]):
         for number, point, by_realisation in zip(ids, points, productions, strict=True):
             constraints = {} if point is None else self.control.constraints(point)
             for scenario, production in enumerate(by_realisation):
-                row = result_row(production, self.outline.wells, self.table.economics, constraints)
+                row = result_row(production, self.outline.wells, self._valuation, constraints)
                 yield {"schedule": number, "scenario": scenario, **row}
 
 
 def _reservoir_facts(deck: Deck) -> Tree:
     field = deck.field
-    oil = field.pore_volume @ (1 - field.initial_saturation) / field.fluids.volume_factor[OIL]
     return {
         "grid": " x ".join(map(str, deck.blocks.grid.shape)),
         "active_cells": len(field.pore_volume),
-        "oil_in_place_m3": float(oil),
+        "oil_in_place_m3": field.oil_in_place,
     }

@@ -4,24 +4,26 @@ from typing import Any
 
 import numpy as np
 
-from forebay.models.waterflood._simulator import net_present_value
-from forebay.models.waterflood._table import Economics
+from forebay.models.waterflood._valuation import Valuation
 from forebay.solvers import BAR, DAY
 from forebay.solvers.flood import Production
 
 
 def result_row(
-    production: Production, wells: list[str], prices: Economics, constraints: dict[str, float]
+    production: Production, wells: list[str], valuation: Valuation, constraints: dict[str, float]
 ) -> dict[str, Any]:
     """The row for one schedule on one realisation, without their numbers."""
+    constraints = valuation.excesses(production) | constraints
+    gas = {"gas_m3": production.gas, "injected_gas_m3": production.injected_gas}
     return {
-        "objectives": {"npv": net_present_value(production, prices)},
+        "objectives": {"npv": valuation.net_present_value(production)},
         "constraints": constraints,
         "feasible": all(value <= 0 for value in constraints.values()),
         "outputs": {
             "oil_m3": float(production.oil.sum()),
             "water_m3": float(production.water.sum()),
             "injected_m3": float(production.injected.sum()),
+            **{name: float(volumes.sum()) for name, volumes in gas.items() if volumes is not None},
             "days": (production.seconds / DAY).tolist(),
             "wells": well_series(production, wells),
         },
@@ -37,6 +39,8 @@ def well_series(production: Production, wells: list[str]) -> dict[str, dict[str,
         "injected_m3_per_day": production.injected / days,
         "pressure_bar": production.pressure / BAR,
     }
+    if production.gas is not None and production.injected_gas is not None:
+        series |= {"gas_m3_per_day": production.gas / days, "injected_gas_m3_per_day": production.injected_gas / days}
     return {
         well: {name: values[:, number].tolist() for name, values in series.items()} for number, well in enumerate(wells)
     }

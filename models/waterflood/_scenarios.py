@@ -1,17 +1,17 @@
-"""Where a waterflood's realisations come from: GRDECL files, arrays of permeability, or a run file."""
+"""Where a waterflood's realisations come from: includes, folders of them, arrays of permeability, or a run file."""
 
-import glob
-import re
+import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from os import PathLike, fspath
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from forebay.core import InputError, Tree, warn
 from forebay.formats import ArraySource, read_permeability, split_source
-from forebay.formats.eclipse import ARRAYS, DeckReader, grid_shape, keyword_text
+from forebay.formats.eclipse import DeckReader, Keyword, grid_shape, keyword_text, subjects_of
 from forebay.models.waterflood._decks import (
     AS_IT_IS,
     Decks,
@@ -21,10 +21,11 @@ from forebay.models.waterflood._decks import (
     store_keywords,
 )
 from forebay.models.waterflood._doubts import Doubts
+from forebay.models.waterflood._ensemble_files import belonging_together, files_in, matches
 from forebay.models.waterflood._input_warnings import check_ensemble
 from forebay.models.waterflood._table import WaterfloodTable
 
-_ARRAY_FILES = (".npy", ".h5", ".hdf5", ".csv", ".xlsx")  # any other file is GRDECL
+_ARRAY_FILES = (".npy", ".h5", ".hdf5", ".csv", ".xlsx")  # any other file is in a deck's format
 
 
 class Realisations:
@@ -72,10 +73,10 @@ class Realisations:
 
     def _of_case(self, key: str) -> list[Realisation]:
         if self._stored:
-            found = [Realisation(one["name"], restore_keywords(one)) for one in self._stored[key].values()]
+            found = [_restored(one) for one in self._stored[key].values()]
         else:
             found = _read_realisations(getattr(self._table, key), self._decks)
-            self._files_read.extend(one.name for one in found)
+            self._files_read.extend({keyword.file for one in found for keyword in one.keywords})
         return self._checked(found)
 
     def _checked(self, realisations: list[Realisation]) -> list[Realisation]:
@@ -84,19 +85,37 @@ class Realisations:
 
 
 def _as_tree(realisations: list[Realisation]) -> Tree:
-    return {str(number): {"name": one.name, **store_keywords(one.keywords)} for number, one in enumerate(realisations)}
+    return {
+        str(number): {"name": one.name, "parts": json.dumps(list(map(len, one.parts))), **store_keywords(one.keywords)}
+        for number, one in enumerate(realisations)
+    }
+
+
+def _restored(stored: Tree) -> Realisation:
+    keywords = restore_keywords(stored)
+    if not keywords:
+        return AS_IT_IS
+    rest = iter(keywords)
+    sizes = json.loads(stored["parts"]) if "parts" in stored else [len(keywords)]
+    return Realisation(stored["name"], [list(islice(rest, size)) for size in sizes])
 
 
 def _read_realisations(patterns: Sequence[ArraySource], decks: Decks) -> list[Realisation]:
-    """Each source is GRDECL, or PERMX [realisation, layer, row, col] in mD. A path may have wildcards."""
+    """Each source is a file in a deck's format, a folder of them, or PERMX [realisation, layer, row, col] in mD."""
     found = []
-    for pattern in patterns:
-        for source in _matches(pattern):
-            if isinstance(source, str) and not _is_array_file(source):
-                found.append(_read_grdecl(source))
-            else:
-                found += _read_array(source, decks)
-    return found
+    for source in (source for pattern in patterns for source in matches(pattern)):
+        if not isinstance(source, str) or _is_array_file(source):
+            found += _read_array(source, decks)
+        elif Path(source).is_dir():
+            files = files_in(Path(source), includes={keyword.origin for keyword in decks.keywords})
+            found.append(Realisation(source, [_read_part(file, decks) for file in files]))
+        else:
+            found.append(Realisation(source, [_read_part(Path(source), decks)]))
+    groups = belonging_together([one.name for one in found], [subjects_of(one.keywords) for one in found])
+    return [
+        Realisation(" + ".join(found[n].name for n in group), [part for n in group for part in found[n].parts])
+        for group in groups
+    ]
 
 
 def _is_array_file(source: str) -> bool:
@@ -104,12 +123,17 @@ def _is_array_file(source: str) -> bool:
     return path.suffix.lower() in _ARRAY_FILES
 
 
-def _read_grdecl(source: str) -> Realisation:
-    path = Path(source)
-    keywords = DeckReader(path.parent).read(path)
-    if not any(keyword.name in ARRAYS for keyword in keywords):
-        raise InputError(f"{source}: holds no cell array, such as PERMX")
-    return Realisation(source, keywords)
+def _read_part(path: Path, decks: Decks) -> list[Keyword]:
+    """A file's keywords. What it includes is looked for beside it, and then beside the deck."""
+
+    def beside_the_deck(missing: Path) -> Path | None:
+        other = Path(decks.name).parent / missing.relative_to(path.parent) if path.parent in missing.parents else None
+        return other if other and other.is_file() else None
+
+    keywords = DeckReader(path.parent, beside_the_deck).read(path)
+    if not subjects_of(keywords):
+        raise InputError(f"{path}: holds no cell array, such as PERMX, and no other data")
+    return [replace(keyword, origin=str(path)) for keyword in keywords]
 
 
 def _read_array(source: ArraySource, decks: Decks) -> list[Realisation]:
@@ -120,25 +144,5 @@ def _read_array(source: ArraySource, decks: Decks) -> list[Realisation]:
     found = []
     for number, field in enumerate(read_permeability(source, active)):
         text = keyword_text("PERMX", np.where(active, field, 0).ravel())
-        found.append(Realisation(f"{name}[{number}]", parse_keywords(text, name)))
+        found.append(Realisation(f"{name}[{number}]", [parse_keywords(text, name)]))
     return found
-
-
-def _matches(source: ArraySource) -> Sequence[ArraySource]:
-    """The files that a path with wildcards names, in the order of their numbers; or else the source alone."""
-    if not isinstance(source, str | PathLike):
-        return [source]
-    path = Path(source)
-    folder = next(parent for parent in (path, *path.parents) if parent.exists())  # its own name is no pattern
-    pattern = str(path.relative_to(folder))
-    if not glob.has_magic(pattern):
-        return [fspath(source)]
-    names = [str(folder / name) for name in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
-    if not names:
-        raise InputError(f"{source}: no file matches")
-    return sorted(names, key=_by_numbers)
-
-
-def _by_numbers(name: str) -> list[str]:
-    """A sorting key that puts perm_2 before perm_10."""
-    return [part.zfill(20) for part in re.split(r"(\d+)", name)]

@@ -1,28 +1,24 @@
-"""One schedule on one realisation: by Forebay's simulator or an external one, and its net present value."""
+"""One schedule on one realisation, by Forebay's simulator or by another."""
 
 from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from forebay.core import Simulator
+from forebay.core import InputError, Simulator
 from forebay.formats.eclipse import Deck, Findings, Outline, Period, deck_text, read_summary
 from forebay.hpc import EvaluationError
 from forebay.models import evaluation_folder, run_command
-from forebay.models.waterflood._compressibility import DOUBTFUL_MISS, ceiling_on_miss, compressibility_fault, totals
 from forebay.models.waterflood._decks import Decks, Realisation
-from forebay.models.waterflood._formulation import RateControl
+from forebay.models.waterflood._formulation import RateControl, cut_at
 from forebay.models.waterflood._result_warnings import absurdities, waiting_wells
-from forebay.models.waterflood._table import Economics, WaterfloodTable
+from forebay.models.waterflood._valuation import Valuation
 from forebay.solvers import DAY, PressureSettings
-from forebay.solvers.flood import Production, Stepping, StorageEstimate, Volumes, flood
+from forebay.solvers.flood import Flooder, Production, Stepping
 
-_YEAR = 365.25 * DAY
-_DECK_NAME = "CASE.DATA"  # as an external simulator is given it
-_NOTHING = Volumes(0.0, 0.0, 0.0)
-_IDLE_SHARE = 0.05  # of what chosen rates could move; totals are not judged more finely, or no well could be idle
+_DECK_NAME = "CASE.DATA"  # as another simulator is given it
+_MOST_CELLS_KEPT = 200_000  # of realisations that stay ready to flood, which bounds an ensemble's memory
 
 
 class Task(NamedTuple):
@@ -36,16 +32,14 @@ class Outcome(NamedTuple):
     """A simulation's result, with what is wrong or doubtful in it."""
 
     production: Production
-    missed: Volumes  # by neglecting compressibility; for a nearly rigid field, the most that could be
     findings: Findings
 
 
-def net_present_value(production: Production, prices: Economics) -> float:
-    """The oil's worth, less the costs of produced and injected water. Each step's cash is discounted from its end."""
-    cash = prices.oil_price * production.oil - prices.water_cost * production.water
-    cash -= prices.injection_cost * production.injected
-    discount = (1 + prices.discount_rate) ** (-production.seconds / _YEAR)
-    return float(cash.sum(axis=1) @ discount)
+class _Ready(NamedTuple):
+    """A realisation that has been read, and flooded up to the start."""
+
+    deck: Deck
+    flooder: Flooder
 
 
 class Simulation(Simulator):
@@ -56,31 +50,36 @@ class Simulation(Simulator):
 
     def __init__(
         self,
-        table: WaterfloodTable,
         decks: Decks,
         realisations: Sequence[Realisation],
+        valuation: Valuation,
         *,
         control: RateControl | None,
         settings: PressureSettings,
         strict: bool,
     ) -> None:
-        self._table = table
+        self._table = valuation.table
         self._decks = decks
         self._realisations = realisations
+        self._valuation = valuation
         self._control = control
         self._settings = settings
         self._strict = strict
         self.scenario_count = len(realisations)
-        self.outputs = ["npv"]
-        self._latest: dict[int, Deck] = {}
+        self.outputs = ["npv", *valuation.limit_names]
+        self._ready: dict[int, _Ready] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_ready": {}}
 
     def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
         values = []
         for point, number in zip(points, scenarios.tolist(), strict=True):
-            outcome = self.outcome(Task(point, number))
-            if self._strict and outcome.findings.objections:
-                raise EvaluationError(outcome.findings.objections[0])
-            values.append([net_present_value(outcome.production, self._table.economics)])
+            production, findings = self.outcome(Task(point, number))
+            if self._strict and findings.objections:
+                raise EvaluationError(findings.objections[0])
+            excesses = self._valuation.excesses(production).values()
+            values.append([self._valuation.net_present_value(production), *excesses])
         return np.array(values)
 
     def outcome(self, task: Task) -> Outcome:
@@ -88,32 +87,30 @@ class Simulation(Simulator):
         if self._table.simulator:
             outline = self._decks.outlined(self._realisations[task.realisation])
             return self._run_outside(self._table.simulator, outline, task.point)
-        deck = self._deck(task.realisation)
-        production, missed = self._run_own(deck, self._periods(deck.outline, task.point))
-        return Outcome(production, missed, self._findings(deck, production, missed, chosen=task.point is not None))
+        deck, flooder = self._made_ready(task.realisation)
+        later = [period for period in self._periods(deck.outline, task.point) if period.until > self._valuation.start]
+        production = flooder.flood([(period.until, period.controls) for period in later]).production
+        warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, task.point is not None)
+        if task.point is None:
+            warnings += waiting_wells(deck, production)
+        return Outcome(production, Findings(deck.findings.objections, warnings))
 
-    def try_extremes(self) -> Findings:
-        """Runs the first realisation under the deck's schedule, and at the lowest and highest rates of a search.
-
-        What the lowest rates miss is set against the totals of the highest, since a search soon leaves idle wells.
-        """
-        assert self._control is not None
-        base = self.outcome(Task(None, 0))
-        lowest, highest = (self.outcome(Task(point, 0)) for point in self._control.schedule.extremes())
-        objections = list(base.findings.objections)
-        found = totals(highest.production)
-        for outcome, extreme in ((highest, "highest"), (lowest, "lowest")):
-            under = f"at the {extreme} rates that model.controls allows"
-            fault = compressibility_fault(self._deck(0), outcome.missed, found, under=under)
-            if fault:
-                objections.append(fault)
-        return Findings(objections, base.findings.warnings)
-
-    def _deck(self, realisation: int) -> Deck:
-        """Only the latest is kept, so that memory does not grow with the ensemble."""
-        if realisation not in self._latest:
-            self._latest = {realisation: self._decks.realised(self._realisations[realisation])}
-        return self._latest[realisation]
+    def _made_ready(self, realisation: int) -> _Ready:
+        """The first realisations stay ready, as far as there is room, and so does the latest."""
+        if realisation in self._ready:
+            return self._ready[realisation]
+        if sum(ready.deck.field.mesh.cell_count for ready in self._ready.values()) > _MOST_CELLS_KEPT:
+            _, latest = self._ready.popitem()
+            latest.flooder.close()
+        deck = self._decks.realised(self._realisations[realisation])
+        start = self._valuation.start
+        periods = cut_at(deck.outline.periods, np.array([start]))
+        history = [(period.until, period.controls) for period in periods if period.until <= start]
+        longest_days = self._table.step_days or np.inf
+        stepping = Stepping(longest=longest_days * DAY, pore_volumes=self._table.step_pore_volumes)
+        flooder = Flooder(deck.field, stepping, self._settings, duration=periods[-1].until, history=history)
+        self._ready[realisation] = _Ready(deck, flooder)
+        return self._ready[realisation]
 
     def _periods(self, outline: Outline, point: np.ndarray | None) -> list[Period]:
         if point is None:
@@ -121,52 +118,18 @@ class Simulation(Simulator):
         assert self._control is not None
         return self._control.periods(outline, np.asarray(point))
 
-    def _run_own(self, deck: Deck, periods: list[Period]) -> tuple[Production, Volumes]:
-        """A flood, with what it misses by neglecting compressibility. That is estimated only if it could matter."""
-        if deck.elasticity.rigid:
-            return self._flood(deck, periods), _NOTHING
-        ceiling = ceiling_on_miss(deck, periods)
-        if ceiling is not None:
-            production = self._flood(deck, periods)
-            most = ceiling * (deck.field.pore_volume.sum() + production.injected.sum())
-            at_worst = Volumes(most, most, most)
-            if not compressibility_fault(deck, at_worst, totals(production), tolerated=DOUBTFUL_MISS):
-                return production, at_worst
-        storage = StorageEstimate(deck.field, deck.elasticity)
-        production = self._flood(deck, periods, storage)
-        return production, storage.missed
-
-    def _flood(self, deck: Deck, periods: list[Period], storage: StorageEstimate | None = None) -> Production:
-        schedule = [(period.until, period.controls) for period in periods]
-        longest_days = self._table.step_days or np.inf
-        stepping = Stepping(longest=longest_days * DAY, pore_volumes=self._table.step_pore_volumes)
-        return flood(deck.field, schedule, stepping, self._settings, storage).production
-
-    def _findings(self, deck: Deck, production: Production, missed: Volumes, chosen: bool) -> Findings:
-        """What is wrong or doubtful in the deck and its flood. `chosen` says whether a point gave the rates."""
-        objections = list(deck.findings.objections)
-        warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, chosen)
-        if chosen:
-            assert self._control is not None
-            least = _IDLE_SHARE * min(self._control.most_volume, deck.field.pore_volume.sum())
-            under = "at the chosen rates"
-        else:
-            least = 0.0
-            under = "under the deck's schedule"
-            warnings += waiting_wells(deck, production)
-
-        judge = partial(compressibility_fault, deck, missed, totals(production), under=under, least=least)
-        if fault := judge():
-            objections.append(fault)
-        elif doubt := judge(tolerated=DOUBTFUL_MISS):
-            warnings.append(doubt)
-        return Findings(objections, warnings)
-
     def _run_outside(self, command: tuple[str, ...], outline: Outline, point: np.ndarray | None) -> Outcome:
         text = deck_text(outline, self._periods(outline, point))
         with evaluation_folder(Path(self._table.folder), keep=False) as folder:
             (folder / _DECK_NAME).write_text(text, encoding="utf-8")
             run_command((*command, _DECK_NAME), folder, self._table.timeout_seconds)
             production = read_summary(folder / _DECK_NAME, outline)
-        warnings = absurdities(production, outline.wells, chosen=point is not None)
-        return Outcome(production, _NOTHING, Findings(warnings=warnings))
+        findings = Findings(warnings=absurdities(production, outline.wells, chosen=point is not None))
+        first_day = production.seconds[0] / DAY
+        if outline.declares("RESTART") and first_day > self._valuation.start / DAY:
+            doubt = InputError(
+                f"{self._decks.name}: it restarts, so its first step holds all the earlier production, and no rate "
+                f"can be chosen before then; set model.controls.start to day {np.ceil(first_day):g} or later"
+            )
+            (findings.warn if point is None else findings.object)(doubt)
+        return Outcome(production, findings)

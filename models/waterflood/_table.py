@@ -1,6 +1,7 @@
 """The `[model]` table of a waterflood."""
 
 from collections.abc import Iterator
+from datetime import date, datetime
 from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -39,6 +40,18 @@ def _upper_case(words: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(word.upper() for word in words)
 
 
+def _as_text(given: Any) -> Any:
+    return given.isoformat() if isinstance(given, date) else given
+
+
+def _checked_start(given: float | str) -> float | str:
+    if isinstance(given, str) and datetime.fromisoformat(given).tzinfo:
+        raise ValueError("a deck's dates have no time zone")
+    return given
+
+
+_Start = Annotated[NonNegative | str, BeforeValidator(_as_text), AfterValidator(_checked_start)]
+_Wells = Annotated[tuple[Name, ...], Field(min_length=1)]  # names, which may have wildcards
 _Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]
 _Keywords = Annotated[tuple[Name, ...], AfterValidator(_upper_case)]
 
@@ -102,28 +115,57 @@ class Economics(TableWithUnits):
     oil_price: NonNegative = 25.0
     water_cost: NonNegative = 5.0
     injection_cost: NonNegative = 2.0
+    gas_price: NonNegative = 0.0
+    gas_injection_cost: NonNegative = 0.0
     discount_rate: Annotated[float, Field(ge=0, le=1)] = 0.09
 
 
 class WellGroup(TableWithUnits):
-    """The producers or the injectors whose rates are chosen, and the limits of those rates."""
+    """The wells whose rates are chosen, and the limits of those rates. A limit may be a table, by well."""
 
-    wells: Annotated[tuple[Name, ...], Field(min_length=1)] = ("*",)  # names, which may have wildcards
-    least_m3_per_day: NonNegative = 0.0
-    most_m3_per_day: Positive | None = None  # of each well; by default the total, or else its rate in the deck
+    wells: _Wells = ("*",)
+    least_m3_per_day: NonNegative | dict[Name, NonNegative] = 0.0
+    most_m3_per_day: Positive | dict[Name, Positive] | None = None  # by default the total, or else the deck's rate
+    most_change_m3_per_day: NonNegative | dict[Name, NonNegative] | None = None
     total_m3_per_day: Positive | None = None
 
 
+class Producers(WellGroup):
+    """Producers whose rates are chosen."""
+
+    rate: Literal["liquid", "oil"] | None = None  # by default liquid, unless only the deck's oil rates bound them
+
+
+class Injectors(WellGroup):
+    """Injectors whose rates are chosen."""
+
+    rate: Literal["water", "gas"] | None = None  # by default water, unless the deck injects only gas
+
+
+class Pressures(TableWithUnits):
+    """The wells whose bottom-hole pressures are chosen, and the limits of those. A limit may be a table, by well."""
+
+    wells: _Wells = ("*",)
+    least_bar: Positive | dict[Name, Positive] | None = None  # by default, a producer's limit in the deck
+    most_bar: Positive | dict[Name, Positive] | None = None  # by default, an injector's
+    most_change_bar: NonNegative | dict[Name, NonNegative] | None = None
+
+
 class ControlsTable(TableWithUnits):
-    """What an optimiser chooses: the rates of groups of wells in cycles, and perhaps the cycles' lengths."""
+    """What an optimiser chooses: wells' rates or pressures in cycles, and perhaps the cycles' lengths."""
 
     capacity: Literal["full", "non-full"] = "non-full"  # whether each group always flows at its total
     switching: Literal["fixed", "variable"] = "fixed"
     cycles: Annotated[int, Field(gt=0, le=1000)] = 3
+    start: _Start = 0.0  # of the first cycle and of the NPV: a date, or days from the deck's START
     switch_days: tuple[Positive, ...] | None = None  # by default, cycles are of equal length
     over_injection: Annotated[float, Field(ge=1)] = 1.1  # the most injection, over production
-    producers: WellGroup | None = None
-    injectors: WellGroup | None = None
+    producers: Producers | None = None
+    injectors: Injectors | None = None
+    pressures: Pressures | None = None
+    field_water_m3_per_day: Positive | None = None  # this and the next two are the most at any time
+    field_liquid_m3_per_day: Positive | None = None
+    field_injection_m3_per_day: Positive | None = None
 
     @model_validator(mode="after")
     def _check_switches(self) -> Self:
@@ -181,6 +223,9 @@ class WaterfloodTable(ModelTable):
         if self.simulator:
             for key in ("step_days", "step_pore_volumes"):
                 yield Idle(f"model.{key}", "model.simulator chooses the steps")
+        else:
+            for key in ("gas_price", "gas_injection_cost"):
+                yield Idle(f"model.economics.{key}", "only model.simulator has gas")
         controls = self.controls
         if controls.capacity == "full" or not (controls.producers and controls.injectors):
             yield Idle("model.controls.over_injection", "it links producers and injectors at non-full capacity")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import compiled
 from forebay.solvers import ConvergenceError, PressureSolver
+from forebay.solvers.flood._compilation import kernel
 
 _SOLVES_TO_TRY = 4
 _SOLVES_BEFORE_REFACTORING = 2
@@ -16,56 +16,73 @@ class Conduits(NamedTuple):
     """The law of each connection: flux = conductance x (its first node's pressure - its second's + lift)."""
 
     conductance: np.ndarray
-    lift: np.ndarray  # what gravity adds
+    lift: np.ndarray  # what gravity and capillarity add
+
+
+class Sources(NamedTuple):
+    """What enters each node other than along its connections: given + anchor x (level - its pressure)."""
+
+    given: np.ndarray
+    anchor: np.ndarray  # 0 where nothing can be stored
+    level: np.ndarray
 
 
 class Balance(NamedTuple):
-    """A flow in which every node passes on what it receives."""
+    """A flow in which every node passes on what it receives, as nearly as was asked."""
 
     flux: np.ndarray  # [connection]
-    inflow: np.ndarray  # [node]: its source, or what a held node has to be given
+    outflow: np.ndarray  # [node]: the net flux out along its connections
 
 
 def balance(
     solver: PressureSolver,
     conduits: Conduits,
-    source: np.ndarray,
+    sources: Sources,
     held: np.ndarray,
     pressure: np.ndarray,
     allowed: Callable[[np.ndarray], float],
 ) -> Balance:
-    """Corrects `pressure` in place, except at the `held` nodes, of which each connected part needs one.
+    """Corrects `pressure` in place, except at the `held` nodes. Each connected part needs one, or an anchor.
 
     `allowed` gives the norm of the imbalance that is good enough, from the inflow at each node.
     """
-    conductance, lift = conduits
+    conductance = conduits.conductance
     conductance_norm = np.sqrt(conductance @ conductance)
+    flow = Balance(np.empty(len(conductance)), np.empty(len(pressure)))
+    imbalance = np.empty(len(pressure))
     for solves in range(_SOLVES_TO_TRY + 1):
-        flux, surplus = _flux_and_surplus(solver.ends, conductance, lift, pressure, source)
-        inflow = np.where(held, source - surplus, source)
-        imbalance = np.where(held, 0.0, surplus)
+        _find_flow(solver.ends, conduits, sources, held, pressure, flow, imbalance)
         size = np.sqrt(imbalance @ imbalance)
         # Pressures are large beside their differences, which limits what can be asked.
-        round_off = 1e-15 * np.abs(pressure).max() * conductance_norm
-        goal = max(allowed(inflow), 10 * round_off)
+        round_off = 1e-15 * np.abs(pressure).max() * (conductance_norm + sources.anchor.max())
+        goal = max(allowed(np.where(held, flow.outflow, sources.given)), 10 * round_off)
         if size <= goal:
-            return Balance(flux, inflow)
+            return flow
         if solves in (0, _SOLVES_BEFORE_REFACTORING):
-            solver.update(conductance, held, afresh=solves > 0)
+            solver.update(conductance, held, sources.anchor, afresh=solves > 0)
         pressure += solver.correction(imbalance, goal)
     raise ConvergenceError(f"the pressure solve did not converge: its imbalance is {size:.1e}, above {goal:.1e}")
 
 
-@compiled(cache=True)
-def _flux_and_surplus(
-    ends: np.ndarray, conductance: np.ndarray, lift: np.ndarray, pressure: np.ndarray, source: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    flux = np.empty(len(ends))
-    surplus = source.copy()
+@kernel
+def _find_flow(
+    ends: np.ndarray,
+    conduits: Conduits,
+    sources: Sources,
+    held: np.ndarray,
+    pressure: np.ndarray,
+    flow: Balance,
+    imbalance: np.ndarray,
+) -> None:
+    """Fills in the flow at this pressure, and what each node that is not held receives beyond what it passes on."""
+    flow.outflow[:] = 0.0
     for connection in range(len(ends)):
         first = np.uint32(ends[connection, 0])  # unsigned, which spares Numba's test for a negative index
         second = np.uint32(ends[connection, 1])
-        flux[connection] = conductance[connection] * (pressure[first] - pressure[second] + lift[connection])
-        surplus[first] -= flux[connection]
-        surplus[second] += flux[connection]
-    return flux, surplus
+        flux = conduits.conductance[connection] * (pressure[first] - pressure[second] + conduits.lift[connection])
+        flow.flux[connection] = flux
+        flow.outflow[first] += flux
+        flow.outflow[second] -= flux
+    for node in range(len(pressure)):
+        released = sources.anchor[node] * (sources.level[node] - pressure[node])
+        imbalance[node] = 0.0 if held[node] else sources.given[node] + released - flow.outflow[node]

@@ -1,19 +1,34 @@
-"""The wells' limits on rate and pressure, and which of them binds each well."""
+"""The limits within which wells and groups of wells are run."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from forebay.solvers import first_of_each
 from forebay.solvers.flood._fluids import OIL, WATER
 
-# The columns of a well's rate limits. All but the last are at surface conditions.
+# The columns of rate limits. All but the last are at surface conditions.
 WATER_RATE, OIL_RATE, LIQUID_RATE, RESERVOIR_RATE = range(4)
 
-_AT_RATE, _AT_PRESSURE, _STOPPED = range(3)
-# Without some slack, a well on both its limits would flutter between them.
-_RATE_SLACK = 1e-4  # a share
-_PRESSURE_SLACK = 10.0  # Pa
+
+class GroupLimit(NamedTuple):
+    """Limits on some injectors together, or on some producers. They share it in proportion to their potentials."""
+
+    wells: tuple[int, ...]
+    rate_limits: tuple[float, ...]  # as a well's
+    replaced: float = np.inf  # the most that they inject, as a share of the reservoir volume that `producers` give
+    reinjected: float = np.inf  # the same, as a share of those wells' water
+    producers: tuple[int, ...] = ()
+
+
+class EconomicLimit(NamedTuple):
+    """When a producer is no longer worth running. Rates are at the surface."""
+
+    well: int
+    least_oil: float
+    least_liquid: float
+    most_water_cut: float
+    closes_connections: bool  # whether too much water closes the wettest perforation, and not the well
+    stops: bool  # whether a well that is closed stays open between its perforations
 
 
 class Controls(NamedTuple):
@@ -24,6 +39,12 @@ class Controls(NamedTuple):
     rate_limits: np.ndarray  # [well, 4]; infinite where there is none
     pressure_limit: np.ndarray  # [well]
     reference_depth: np.ndarray | None = None  # if it is not the oilfield's
+    efficiency: np.ndarray | None = None  # [well]: the share of the time for which it runs, at those limits
+    observed: np.ndarray | None = None  # [well, phase]: surface rates, whose reservoir volume adds to that limit
+    one_way: np.ndarray | None = None  # [well]: whether its perforations are kept from flowing backwards
+    openings: np.ndarray | None = None  # [well]: a count, whose rise opens a well that an economic limit has closed
+    economic_limits: tuple[EconomicLimit, ...] = ()
+    groups: tuple[GroupLimit, ...] = ()
 
     @property
     def direction(self) -> np.ndarray:
@@ -31,81 +52,50 @@ class Controls(NamedTuple):
         return np.where(self.injecting, 1.0, -1.0)
 
     def same_as(self, other: "Controls") -> bool:
-        """Whether every array is equal."""
-        return all(np.array_equal(np.asarray(own), np.asarray(theirs)) for own, theirs in zip(self, other, strict=True))
+        """Whether every part is equal."""
+        return self is other or all(
+            own == theirs if isinstance(own, tuple) else np.array_equal(np.asarray(own), np.asarray(theirs))
+            for own, theirs in zip(self, other, strict=True)
+        )
 
-    def most_rate(self, water_share: np.ndarray, volume_factor: tuple[float, float]) -> np.ndarray:
-        """[well]: the reservoir rate at which the first of its rate limits is reached."""
-        share = np.where(self.injecting, 1.0, water_share)
-        water = share / volume_factor[WATER]
-        oil = (1 - share) / volume_factor[OIL]
-        yields = np.column_stack([water, oil, water + oil, np.ones_like(share)])
-        return np.divide(self.rate_limits, yields, out=np.full(yields.shape, np.inf), where=yields > 0).min(axis=1)
+    def averaged(self, well_of_perforation: np.ndarray) -> "Controls":
+        """The controls of wells that run all the time, and that move as much at the same pressures."""
+        efficiency = self.efficiency
+        if efficiency is None:
+            return self
+        limits = []
+        for limit in self.economic_limits:
+            share = efficiency[limit.well]
+            limits.append(limit._replace(least_oil=share * limit.least_oil, least_liquid=share * limit.least_liquid))
+        return self._replace(
+            well_index=self.well_index * efficiency[well_of_perforation],
+            rate_limits=self.rate_limits * np.where(np.isinf(self.rate_limits), 1.0, efficiency[:, None]),
+            observed=None if self.observed is None else self.observed * efficiency[:, None],
+            economic_limits=tuple(limits),
+            efficiency=None,
+        )
 
 
-class WellModes:
-    """Whether each well is at its rate limit, at its pressure limit or stopped. Arrays are [well]."""
+class Yields(NamedTuple):
+    """What a unit of each well's flow amounts to, and so the most that its own limits let it flow."""
 
-    def __init__(self, well_count: int) -> None:
-        self._mode = np.full(well_count, _AT_RATE)
+    by_limit: np.ndarray  # [well, 4]: in the terms of each rate limit
+    most: np.ndarray  # [well]
 
-    @property
-    def at_rate(self) -> np.ndarray:
-        return self._mode == _AT_RATE
 
-    @property
-    def at_pressure(self) -> np.ndarray:
-        return self._mode == _AT_PRESSURE
+def yields_of(
+    controls: Controls, water_share: np.ndarray, volume_factor: tuple[float, float], shrinkage: np.ndarray
+) -> Yields:
+    """The yields at these water shares. `shrinkage` [well, phase] is at the pressure where reservoir rates count."""
+    share = np.where(controls.injecting, 1.0, water_share)
+    water = share / volume_factor[WATER]
+    oil = (1 - share) / volume_factor[OIL]
+    in_reservoir = share / shrinkage[:, WATER] + (1 - share) / shrinkage[:, OIL]
+    by_limit = np.column_stack([water, oil, water + oil, in_reservoir])
 
-    def set_limits(self, direction: np.ndarray, most: np.ndarray, perforated: np.ndarray) -> None:
-        """Starts from the last modes, as far as new limits allow. `most` is the greatest reservoir rate."""
-        self._direction = direction
-        self._most = most
-        self._finite_most = np.where(np.isinf(most), 0.0, most)
-        self._perforated = perforated
-        self._mode[self.at_rate & np.isinf(most)] = _AT_PRESSURE
-        self._mode[~perforated | (most == 0)] = _STOPPED
-
-    def given_inflow(self) -> np.ndarray:
-        """What the wells at their rate limits inject, negative for production. It is 0 for the others."""
-        return np.where(self.at_rate, self._direction * self._finite_most, 0.0)
-
-    def give_way(self, part: np.ndarray, part_count: int, singly: bool) -> np.ndarray:
-        """Moves wells to their pressure limits where the rates of a connected `part` do not balance.
-
-        Such rates would move its pressure until a well gave way. If `singly`, only one in each part does.
-        Returns [part]: whether no well sets its level.
-        """
-        rates = np.where(self.at_rate, self._most, 0.0)
-        surplus = np.bincount(part, self._direction * rates, part_count)
-        moved = np.bincount(part, rates, part_count)
-        floating = np.bincount(part, self.at_pressure, part_count) == 0
-        unbalanced = floating & (np.abs(surplus) > 1e-9 * moved)
-        if unbalanced.any():
-            adds_to_surplus = self._direction * surplus[part] > 0
-            could_start = (self._mode == _STOPPED) & (self._most > 0)
-            pressed = np.where(adds_to_surplus, self.at_rate, could_start)
-            giving = np.flatnonzero(unbalanced[part] & self._perforated & pressed)
-            if singly:
-                giving = giving[first_of_each(part[giving])]
-            self._mode[giving] = _AT_PRESSURE
-        return floating & ~unbalanced
-
-    def switch(self, rate: np.ndarray, room: np.ndarray, noise: float, singly: bool) -> bool:
-        """Changes the mode of the wells that a solve has put beyond a limit, and tells whether there were any.
-
-        `room` is the pressure that is left before each one's limit. A rate is known only to within `noise`.
-        """
-        mode = self._mode
-        slack = _RATE_SLACK * self._finite_most + noise
-        could_flow = (mode == _STOPPED) & (room > _PRESSURE_SLACK) & self._perforated & (self._most > 0)
-        wanted = mode.copy()
-        wanted[self.at_rate & (room < -_PRESSURE_SLACK)] = _AT_PRESSURE
-        wanted[self.at_pressure & (rate > self._most + slack)] = _AT_RATE
-        wanted[self.at_pressure & (rate < -noise)] = _STOPPED
-        wanted[could_flow] = _AT_PRESSURE
-        changing = np.flatnonzero(wanted != mode)
-        if singly:  # Murty's rule, which cannot cycle
-            changing = changing[:1]
-        mode[changing] = wanted[changing]
-        return len(changing) > 0
+    limits = controls.rate_limits
+    if controls.observed is not None:
+        limits = limits.copy()
+        limits[:, RESERVOIR_RATE] += (controls.observed * volume_factor / shrinkage).sum(axis=1)
+    most = np.divide(limits, by_limit, out=np.full(limits.shape, np.inf), where=by_limit > 0).min(axis=1)
+    return Yields(by_limit, most)

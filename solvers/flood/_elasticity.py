@@ -1,57 +1,66 @@
-"""How rock and liquids answer pressure. A flood neglects this, and `_compressibility` estimates what it misses."""
+"""How an oilfield's pores and liquids answer pressure."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from forebay.solvers import BAR
+from forebay.solvers.flood._fluids import OIL, WATER, Fluids
 
-_SPAN = np.geomspace(1, 2000, 24) * BAR
+# All is tabulated at equal steps, so that a look-up needs no search. Beyond the ends it goes on in straight lines.
+PRESSURE_STEP = 2 * BAR
+PRESSURES = np.arange(3501) * PRESSURE_STEP
+# The columns of that table. A phase's own is the first of its kind plus WATER or OIL.
+PORES, SHRINKAGE, FLUIDITY = 0, 1, 3
 
 
 class Liquid(NamedTuple):
-    """A liquid's volume factor and viscosity at rising pressures."""
+    """A liquid at each of the `PRESSURES`."""
 
-    pressure: np.ndarray
-    volume_factor: np.ndarray
-    viscosity: np.ndarray
+    shrinkage: np.ndarray  # surface volume over reservoir volume
+    fluidity: np.ndarray  # shrinkage over viscosity
+    surface_density: float
 
-    @staticmethod
-    def pressures_around(pressure: float) -> np.ndarray:
-        """Enough pressures to tabulate a smooth liquid, with this one among them."""
-        return pressure + np.concatenate([-_SPAN[::-1], [0], _SPAN])
+    def volume_factor(self, pressure: float) -> float:
+        """Reservoir volume over surface volume."""
+        return float(1 / np.interp(pressure, PRESSURES, self.shrinkage))
 
-    @property
-    def varies(self) -> bool:
-        """Whether pressure changes it at all."""
-        return bool(np.ptp(self.volume_factor) or np.ptp(self.viscosity))
+    def viscosity(self, pressure: float) -> float:
+        return float(np.interp(pressure, PRESSURES, self.shrinkage) / np.interp(pressure, PRESSURES, self.fluidity))
 
-    def at(self, pressure: float) -> tuple[float, float]:
-        """The volume factor and the viscosity."""
-        factor = np.interp(pressure, self.pressure, self.volume_factor)
-        viscosity = np.interp(pressure, self.pressure, self.viscosity)
-        return float(factor), float(viscosity)
-
-    def compressibility(self, pressure: float) -> float:
-        """The compressibility near this pressure, or at the end of the table that is nearest to it."""
-        low = min(max(pressure, self.pressure[0] + BAR), self.pressure[-1] - BAR) - BAR
-        return abs(np.log(self.at(low)[0] / self.at(low + 2 * BAR)[0])) / (2 * BAR)
+    def density(self, pressure: float) -> float:
+        """In the reservoir."""
+        return self.surface_density / self.volume_factor(pressure)
 
 
 class Elasticity(NamedTuple):
-    """How an oilfield answers pressure, which its flood neglects."""
+    """An oilfield's pores and liquids at any pressure. A volume of liquid is measured as its `Fluids` would fill it."""
 
-    water: Liquid
-    oil: Liquid
-    rock: float  # compressibility
-    initial_pressure: np.ndarray  # [cell]
+    table: np.ndarray  # [region, pressure, column]
+    density: np.ndarray  # [region, phase], of such a volume
+    region: np.ndarray  # [cell]
+    initial_pressure: np.ndarray  # [cell], of the oil
 
-    @property
-    def rigid(self) -> bool:
-        """Whether there is nothing to neglect."""
-        return not (self.water.varies or self.oil.varies or self.rock)
+    def initial(self, column: int) -> np.ndarray:
+        """[cell]: one of the table's columns at the initial pressure."""
+        values = np.empty(len(self.region))
+        for region, table in enumerate(self.table):
+            cells = self.region == region
+            values[cells] = np.interp(self.initial_pressure[cells], PRESSURES, table[:, column])
+        return values
 
-    def strain(self, start: float, pressure: float) -> float:
-        """The most that any pore volume, volume factor or viscosity changes between two pressures, as a share."""
-        changes = [np.log(np.divide(liquid.at(pressure), liquid.at(start))) for liquid in (self.water, self.oil)]
-        return float(np.abs(changes).max() + abs(self.rock * (pressure - start)))
+    def shrinkage(self, pressure: float) -> np.ndarray:
+        """[region, phase]: the volume of liquid that fills a unit of pores at this pressure."""
+        row = int(np.clip(pressure / PRESSURE_STEP, 0, len(PRESSURES) - 2))
+        below, above = self.table[:, row : row + 2, SHRINKAGE:FLUIDITY].swapaxes(0, 1)
+        return below + (above - below) * (pressure / PRESSURE_STEP - row)
+
+
+def elasticity_table(pores: np.ndarray, water: Liquid, oil: Liquid, fluids: Fluids) -> np.ndarray:
+    """One region's table. `pores` is the factor on its pore volume at each of the `PRESSURES`."""
+    table = np.empty((len(PRESSURES), 5))
+    table[:, PORES] = pores
+    for phase, liquid in ((WATER, water), (OIL, oil)):
+        table[:, SHRINKAGE + phase] = liquid.shrinkage * fluids.volume_factor[phase]
+        table[:, FLUIDITY + phase] = liquid.fluidity * fluids.volume_factor[phase]
+    return table

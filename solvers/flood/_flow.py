@@ -4,56 +4,55 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import compiled
-from forebay.solvers import (
-    GRAVITY,
-    ConvergenceError,
-    PressureSettings,
-    PressureSolver,
-    connected_parts,
-    first_of_each,
-)
-from forebay.solvers.flood._balance import Conduits, balance
-from forebay.solvers.flood._controls import Controls, WellModes
-from forebay.solvers.flood._fluids import OIL, WATER
+from forebay.solvers import GRAVITY, ConvergenceError, PressureSettings, PressureSolver, connected_parts, first_of_each
+from forebay.solvers.flood._balance import Sources, balance
+from forebay.solvers.flood._conduits import FieldConduits
+from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls, Yields, yields_of
+from forebay.solvers.flood._fluids import CAPILLARY, OIL
+from forebay.solvers.flood._groups import Trial, share_out, spare_rate
 from forebay.solvers.flood._oilfield import Oilfield
-from forebay.solvers.flood._saturation import mobilities
-from forebay.solvers.flood._wellbores import Wellbores
+from forebay.solvers.flood._stores import Liquids, Stores, liquids_at, mixed
+from forebay.solvers.flood._well_modes import WellModes
 
-_IMBALANCE = 3e-6  # of what the wells move
+# The imbalance that a solve may leave, as a share of what the wells move. Elastic cells keep theirs for the next step.
+_IMBALANCE = 3e-6
+_ELASTIC_IMBALANCE = 3e-5
 _RATE_NOISE = 20  # times the imbalance that is allowed
 _TRICKLE = 1e-13  # pore volumes a second, which is one in 300,000 years
 _SWITCHES_AT_ONCE = 8
 _MOST_SWITCHES = 200
+_LIMIT_MISSED_BY = 0.002
+# A solve is repeated while it changes the liquids by more than these shares.
+_FLUIDITY_DRIFT = 0.003
+_ROOM_DRIFT = 0.01
+_MOST_REPEATS = 12
 
 
 class Flow(NamedTuple):
-    """Both phases together, in reservoir volume a second."""
+    """Both phases together, in volume a second."""
 
     flux: np.ndarray  # the mesh's connections, then perforations from cell to well
     well_inflow: np.ndarray  # positive for injection
+    cell_outflow: np.ndarray  # what each cell gives up from its store
+    at_pressure: np.ndarray  # [well]: whether it is at its pressure limit
 
 
-class WellState(NamedTuple):
-    """The wells and pressures of a solved flow. Rates are in reservoir volume, and arrays [well] unless named."""
+class Goal(NamedTuple):
+    """The end of a time step, as it is expected, at which the flow is wanted."""
 
-    direction: np.ndarray  # 1 for an injector and -1 for a producer
-    rate: np.ndarray
-    most: np.ndarray  # that its rate limits allow
-    room: np.ndarray  # the pressure that is left before its limit
-    productivity: np.ndarray  # rate for each unit of pressure between the well and its cells
-    part: np.ndarray  # the connected part of the field that it is in
-    part_count: int
-    cell_part: np.ndarray
-    cell_pressure: np.ndarray
+    stores: Stores  # at the start
+    seconds: float
+    saturation: np.ndarray
+    phases: np.ndarray  # at that saturation
+    fluidity: np.ndarray  # of the liquids, in those phases
+    water_share: np.ndarray | None = None  # [well], for which limits are met; by default, what its cells would give
 
 
 class _Parts(NamedTuple):
-    """The parts that no connection or open perforation joins. Each needs its own balance and pressure level."""
+    """The parts that no connection or open perforation joins. If rigid, each needs its own balance and level."""
 
     open_perforations: np.ndarray
     perforated: np.ndarray  # [well]: whether it has an open one
-    of_cell: np.ndarray
     of_well: np.ndarray
     first_nodes: np.ndarray  # [part]
 
@@ -72,144 +71,165 @@ class FieldFlow:
         self._solver = solver
         self._cells = slice(None, mesh.cell_count)  # among the nodes
         self._wells = slice(mesh.cell_count, None)
-        self._perforations = slice(len(mesh.ends), None)  # among the connections
-        self._head = GRAVITY * mesh.fall
-        self._conduits = Conduits(conductance=np.empty(len(solver.ends)), lift=np.empty(len(solver.ends)))
-        self._wellbores = Wellbores(field, field.reference_depth)
+        self._modes = WellModes(field.well_count)
+        self._trickle = _TRICKLE * field.pore_volume.sum()
+        self._trial = Trial(rate=np.zeros(field.well_count), capped=np.zeros(field.well_count, dtype=bool))
+        self._shrinkage = np.ones((field.well_count, 2))
         self._solved = False
 
-        self.modes = WellModes(field.well_count)
         below_middle = np.concatenate([mesh.depth, field.reference_depth]) - mesh.depth.mean()
         self.pressure = field.initial_pressure + GRAVITY * field.fluids.density[OIL] * below_middle  # [node]
+        if field.elasticity is not None:
+            self.pressure[self._cells] = field.elasticity.initial_pressure
+        self.liquids = liquids_at(field, self.cell_pressure)
+        self.connections = FieldConduits(field)
+
+    @property
+    def cell_pressure(self) -> np.ndarray:
+        return self.pressure[self._cells]
 
     @property
     def bottom_hole_pressure(self) -> np.ndarray:
         """[well]; 0 for one that is shut."""
         return np.where(self._parts.perforated, self.pressure[self._wells], 0.0)
 
-    def solve(self, controls: Controls, saturation: np.ndarray, water_share: np.ndarray | None = None) -> Flow:
-        """The flow at this saturation.
-
-        Producers' limits are met for this `water_share` [well], or else for the one that their cells would give.
-        """
-        field = self._field
+    def solve(self, controls: Controls, goal: Goal) -> Flow:
+        """The flow at the goal."""
         self._set_controls(controls)
-        mobility = mobilities(field.fluids.mobility, field.rock_type, saturation)
-        by_phase = controls.well_index[:, None] * mobility[field.perforations.cell]
-        both_phases = by_phase.sum(axis=1)
-        self._conduits.conductance[self._perforations] = both_phases
-        self._conduits.lift[self._perforations] = -self._wellbores.head(controls.injecting, by_phase)
-        if water_share is None:
-            total = self._sum_by_well(both_phases)
-            water_share = self._sum_by_well(by_phase[:, WATER]) / np.where(total > 0, total, 1.0)
-        self._most = controls.most_rate(water_share, field.fluids.volume_factor)
+        if self._field.elasticity is None:
+            if not self._solved and np.ptp(goal.saturation):  # upwinding needs a first pressure
+                self._solve_once(goal, goal.phases)
+            self._solve_once(goal, goal.phases)
+            return self._flow
 
-        if not self._solved and np.ptp(saturation):  # upwinding needs a first pressure
-            self._upwind(mobility)
-            self._settle_wells()
-        self._upwind(mobility)
-        self._flow = self._settle_wells()
-        self._solved = True
+        for _ in range(_MOST_REPEATS):
+            assumed = self.liquids
+            phases = goal.phases
+            if assumed.fluidity is not goal.fluidity:
+                phases = phases.copy()
+                phases[self._cells, :CAPILLARY] *= assumed.fluidity / goal.fluidity
+            self._solve_once(goal, phases)
+            self.liquids = liquids_at(self._field, self.cell_pressure)
+            if not _has_drifted(assumed, self.liquids):
+                break
         return self._flow
 
-    def state(self) -> WellState:
-        """The wells as the last solve left them."""
-        direction = self._controls.direction
-        return WellState(
-            direction=direction,
-            rate=np.clip(direction * self._flow.well_inflow, 0, self._most),
-            most=self._most,
-            room=direction * (self._controls.pressure_limit - self.pressure[self._wells]),
-            productivity=self._sum_by_well(self._conduits.conductance[self._perforations]),
-            part=self._parts.of_well,
-            part_count=len(self._parts.first_nodes),
-            cell_part=self._parts.of_cell,
-            cell_pressure=self.pressure[self._cells],
-        )
-
-    def _sum_by_well(self, by_perforation: np.ndarray) -> np.ndarray:
-        return np.bincount(self._field.perforations.well, by_perforation, self._field.well_count)
+    def misses_a_limit(self, water_share: np.ndarray, negligible: float) -> bool:
+        """Whether the last flow is off a rate limit, now that the wells' water shares are known."""
+        yields = self._yields(water_share)
+        rate, capped = self._trial
+        noise = negligible * rate.sum() + 1e-2 * self._trickle
+        too_low = self._modes.at_rate & ~capped & (rate + noise < (1 - _LIMIT_MISSED_BY) * yields.most)
+        too_high = rate - noise > (1 + _LIMIT_MISSED_BY) * yields.most
+        for group in self._controls.groups:
+            wells = list(group.wells)
+            spare = spare_rate(group, rate, yields.by_limit)
+            miss = abs(spare) if capped[wells].any() else -spare
+            too_high[wells] |= miss > _LIMIT_MISSED_BY * rate[wells].sum() + noise
+        return bool(np.any(too_low | too_high))
 
     def _set_controls(self, controls: Controls) -> None:
         self._controls = controls
         open_perforations = controls.well_index > 0
         if not (self._solved and np.array_equal(open_perforations, self._parts.open_perforations)):
             self._parts: _Parts = self._find_parts(open_perforations)
-        if controls.reference_depth is not None and controls.reference_depth is not self._wellbores.reference_depth:
-            self._wellbores = Wellbores(self._field, controls.reference_depth)
 
     def _find_parts(self, open_perforations: np.ndarray) -> _Parts:
-        is_open = np.ones(len(self._solver.ends), dtype=bool)
-        is_open[self._perforations] = open_perforations
+        is_open = np.concatenate([np.ones(len(self._field.mesh.ends), dtype=bool), open_perforations])
         parts = connected_parts(self._solver.node_count, self._solver.ends[is_open])
         return _Parts(
             open_perforations=open_perforations,
-            perforated=self._sum_by_well(open_perforations) > 0,
-            of_cell=parts[self._cells],
+            perforated=self.connections.sum_by_well(open_perforations) > 0,
             of_well=parts[self._wells],
             first_nodes=first_of_each(parts),
         )
 
-    def _upwind(self, mobility: np.ndarray) -> None:
-        mesh = self._field.mesh
-        density = self._field.fluids.density
-        _upwind_phases(mesh.ends, mesh.transmissibility, self._head, density, mobility, self.pressure, self._conduits)
+    def _yields(self, water_share: np.ndarray) -> Yields:
+        return yields_of(self._controls, water_share, self._field.fluids.volume_factor, self._shrinkage)
 
-    def _settle_wells(self) -> Flow:
+    def _solve_once(self, goal: Goal, phases: np.ndarray) -> None:
+        """Solves with the liquids and the upwinding of the last pressure."""
+        controls = self._controls
+        self.connections.upwind(phases, self.liquids, self.pressure)
+        share_in_cells = self.connections.perforate(controls, phases, self.liquids)
+        self._find_reservoir_conditions(goal.saturation)
+        yields = self._yields(share_in_cells if goal.water_share is None else goal.water_share)
+        sources = self._cell_sources(goal)
+
+        def flow_under(caps: np.ndarray) -> Trial:
+            self._flow = self._settle_wells(sources, np.minimum(yields.most, caps))
+            is_capped = (caps < yields.most) & (self._modes.at_rate | (caps == 0)) & self._parts.perforated
+            return Trial(np.abs(self._flow.well_inflow), is_capped)
+
+        if controls.groups:
+            potential = self.connections.potential(controls, self.cell_pressure)
+            potential = np.maximum(potential, 1e-6 * potential.max() + self._trickle)
+            self._trial = share_out(controls.groups, potential, yields.by_limit, self._trial.rate, flow_under)
+        else:
+            self._trial = flow_under(np.full(len(yields.most), np.inf))
+        self._solved = True
+
+    def _find_reservoir_conditions(self, saturation: np.ndarray) -> None:
+        """Reservoir rates count at the field's mean pressure, weighted by its oil."""
+        elasticity = self._field.elasticity
+        is_needed = self._controls.groups or np.isfinite(self._controls.rate_limits[:, RESERVOIR_RATE]).any()
+        if elasticity is None or not is_needed:
+            return
+        oil = self._field.pore_volume * (1 + 1e-12 - saturation)
+        cell, well = self._field.perforations
+        by_region = elasticity.shrinkage(oil @ self.cell_pressure / oil.sum())
+        self._shrinkage[well[::-1]] = by_region[elasticity.region[cell[::-1]]]  # that of each well's first cell
+
+    def _cell_sources(self, goal: Goal) -> Sources:
+        """What the cells give up from their stores, as a straight line in their pressure."""
+        sources = Sources(np.zeros(len(self.pressure)), np.zeros(len(self.pressure)), self.pressure.copy())
+        if self._field.elasticity is not None:
+            sources.given[self._cells] = goal.stores.release(self.liquids, goal.saturation, goal.seconds)
+            sources.anchor[self._cells] = mixed(self.liquids.room_slope, goal.saturation) / goal.seconds
+        return sources
+
+    def _settle_wells(self, sources: Sources, most: np.ndarray) -> Flow:
         """Solves for pressure, and moves wells between their limits, until each is within all of its own."""
-        modes = self.modes
-        parts = self._parts
-        direction = self._controls.direction
-        pressure_limit = self._controls.pressure_limit
+        modes = self._modes
+        controls = self._controls
+        direction = controls.direction
         well_pressure = self.pressure[self._wells]
-        source = np.zeros(len(self.pressure))
-        trickle = _TRICKLE * self._field.pore_volume.sum()
+        tolerance = _IMBALANCE if self._field.elasticity is None or controls.groups else _ELASTIC_IMBALANCE
 
         def allowed(inflow: np.ndarray) -> float:
-            return _IMBALANCE * max(np.abs(inflow[self._wells]).sum() / 2, trickle)
+            return tolerance * max(np.abs(inflow[self._wells]).sum() / 2, self._trickle)
 
-        modes.set_limits(direction, self._most, parts.perforated)
+        modes.set_limits(direction, most, self._parts.perforated)
         for attempt in range(_MOST_SWITCHES):
             singly = attempt >= _SWITCHES_AT_ONCE
-            floating = modes.give_way(parts.of_well, len(parts.first_nodes), singly)
+            held = self._held_nodes(singly)
             at_pressure = modes.at_pressure
-            held = np.zeros(len(self.pressure), dtype=bool)
-            held[self._wells] = at_pressure
-            held[parts.first_nodes[floating]] = True
-            well_pressure[at_pressure] = pressure_limit[at_pressure]
-            source[self._wells] = modes.given_inflow()
+            well_pressure[at_pressure] = controls.pressure_limit[at_pressure]
+            sources.given[self._wells] = modes.given_inflow()
 
-            flux, inflow = balance(self._solver, self._conduits, source, held, self.pressure, allowed)
+            flux, outflow = balance(self._solver, self.connections.conduits, sources, held, self.pressure, allowed)
+            inflow = np.where(held, outflow, sources.given)
             rate = direction * inflow[self._wells]
-            room = direction * (pressure_limit - well_pressure)
-            if not modes.switch(rate, room, _RATE_NOISE * allowed(inflow), singly):
-                return Flow(flux, inflow[self._wells])
+            room = direction * (controls.pressure_limit - well_pressure)
+            if modes.switch(rate, room, _RATE_NOISE * allowed(inflow), singly):
+                continue
+            if not self.connections.block_backflow(controls, self.cell_pressure, well_pressure):
+                return Flow(flux, inflow[self._wells], outflow[self._cells], at_pressure)
         raise ConvergenceError("the wells did not settle between their rate and pressure limits")
 
+    def _held_nodes(self, singly: bool) -> np.ndarray:
+        """[node]: the wells at their pressure limits, and one node in each part that has no other level."""
+        parts = self._parts
+        held = np.zeros(len(self.pressure), dtype=bool)
+        if self._field.elasticity is None:
+            floating = self._modes.give_way(parts.of_well, len(parts.first_nodes), singly)
+            held[parts.first_nodes[floating]] = True
+        held[self._wells] |= self._modes.at_pressure | ~parts.perforated
+        return held
 
-@compiled(cache=True, nogil=True, error_model="numpy")
-def _upwind_phases(
-    ends: np.ndarray,
-    transmissibility: np.ndarray,
-    head: np.ndarray,
-    density: tuple[float, float],
-    mobility: np.ndarray,
-    pressure: np.ndarray,
-    conduits: Conduits,
-) -> None:
-    """Fills in the conduits between cells. Each phase has its mobility in the cell that it comes from.
 
-    `head` is g times the fall from a connection's first cell to its second.
-    """
-    conductance, lift = conduits
-    for connection in range(len(ends)):
-        first = np.uint32(ends[connection, 0])
-        second = np.uint32(ends[connection, 1])
-        drop = pressure[first] - pressure[second]
-        water = mobility[first if drop + density[WATER] * head[connection] >= 0 else second, WATER]
-        oil = mobility[first if drop + density[OIL] * head[connection] >= 0 else second, OIL]
-        # Between segregated phases both may be immobile upwind; a little of the others keeps the connection open.
-        water += 1e-7 * (mobility[first, WATER] + mobility[second, WATER] - 2 * water)
-        oil += 1e-7 * (mobility[first, OIL] + mobility[second, OIL] - 2 * oil)
-        conductance[connection] = transmissibility[connection] * (water + oil)
-        lift[connection] = head[connection] * (water * density[WATER] + oil * density[OIL]) / (water + oil)
+def _has_drifted(before: Liquids, after: Liquids) -> bool:
+    return bool(
+        np.abs(after.fluidity / before.fluidity - 1).max() > _FLUIDITY_DRIFT
+        or np.abs(after.room / before.room - 1).max() > _ROOM_DRIFT
+    )

@@ -1,11 +1,11 @@
-"""Oil and water: their properties, and their mobility at each saturation."""
+"""Oil and water: their properties, and how they share the pores at each saturation."""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-WATER, OIL = 0, 1
+WATER, OIL, CAPILLARY = range(3)  # the phases; and with the third, the saturation functions
 _TABLE_INTERVALS = 4000
 
 
@@ -21,20 +21,27 @@ def corey_table(
 
 @dataclass(frozen=True, eq=False)
 class Fluids:
-    """Incompressible water and oil. Pairs are in that order."""
+    """Water and oil at one pressure, at which the flood measures its volumes. Pairs are in that order."""
 
     viscosity: tuple[float, float]
     density: tuple[float, float]  # in the reservoir
     volume_factor: tuple[float, float]  # reservoir volume over surface volume
-    tables: list[np.ndarray]  # for each rock type, as `corey_table` gives them
+    tables: list[np.ndarray]  # for each rock type, as `corey_table` gives them; a fourth column is capillary pressure
 
     @cached_property
-    def mobility(self) -> np.ndarray:
-        """[rock type, saturation, phase], at equal steps from 0 to 1 so that a look-up needs no search."""
+    def has_capillarity(self) -> bool:
+        """Whether any table gives oil a pressure other than water's."""
+        return any(table[:, 1 + CAPILLARY :].any() for table in self.tables)
+
+    @cached_property
+    def functions(self) -> np.ndarray:
+        """[rock type, saturation, function]: relative permeabilities and any capillary pressure.
+
+        They are at equal steps from 0 to 1, so that a look-up needs no search.
+        """
         steps = np.arange(_TABLE_INTERVALS + 2) / _TABLE_INTERVALS
-        mobility = np.empty((len(self.tables), len(steps), 2))
+        functions = np.empty((len(self.tables), len(steps), 2 + self.has_capillarity))
         for rock_type, table in enumerate(self.tables):
-            for phase in (WATER, OIL):
-                relative_permeability = np.interp(steps, table[:, 0], table[:, 1 + phase])
-                mobility[rock_type, :, phase] = relative_permeability / self.viscosity[phase]
-        return mobility
+            for column in range(functions.shape[2]):
+                functions[rock_type, :, column] = np.interp(steps, table[:, 0], table[:, 1 + column])
+        return functions

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import compiled
+from forebay.solvers.flood._compilation import kernel
 
 
 class Links(NamedTuple):
@@ -12,54 +12,59 @@ class Links(NamedTuple):
 
     starts: np.ndarray
     other: np.ndarray  # the node at the far end
+    opposite: np.ndarray  # the same connection's link at that node
     connection: np.ndarray
     sign: np.ndarray  # 1 where the connection points away from the node
-    sinking: np.ndarray  # transmissibility x (water's density - oil's) x g x (the other's depth - this one's)
+    transmissibility: np.ndarray  # 0 in a perforation, where neither gravity nor capillarity parts the phases
 
 
 class Route(NamedTuple):
     """The way that one flow takes."""
 
     outward: np.ndarray  # [link]: the flux out along it
+    sinking: np.ndarray  # [link]: transmissibility x (water's density - oil's) x g x (the other's depth - this one's)
     order: np.ndarray  # of the nodes, in which each comes after all that feed it, rings apart
 
 
-def links_of(node_count: int, ends: np.ndarray, sinking: np.ndarray) -> Links:
-    """The links of connections [connection, 2], whose `sinking` is as seen from their first nodes."""
+def links_of(node_count: int, ends: np.ndarray, transmissibility: np.ndarray) -> Links:
+    """The links of connections [connection, 2]. Those after the last transmissibility are perforations."""
     owner = ends.T.ravel()  # all the first ends, and then all the second
     other = ends[:, ::-1].T.ravel()
     by_owner = np.argsort(owner, kind="stable")
+    place = np.empty(len(owner), np.uint32)
+    place[by_owner] = np.arange(len(owner))
     connection = (by_owner % len(ends)).astype(np.uint32)
-    sign = np.where(by_owner < len(ends), 1.0, -1.0)
     return Links(
         starts=np.searchsorted(owner[by_owner], np.arange(node_count + 1)).astype(np.uint32),
         other=other[by_owner].astype(np.uint32),
+        opposite=np.roll(place, len(ends))[by_owner],
         connection=connection,
-        sign=sign,
-        sinking=sign * sinking[connection],
+        sign=np.where(by_owner < len(ends), 1, -1).astype(np.int8),
+        transmissibility=np.pad(transmissibility, (0, len(ends) - len(transmissibility)))[connection],
     )
 
 
-def route_of(links: Links, flux: np.ndarray) -> Route:
-    """The route of a flux [connection]."""
-    return Route(*_upstream_first(links, flux))
+def route_of(links: Links, flux: np.ndarray, sinking: np.ndarray) -> Route:
+    """The route of a flux. It and the `sinking` are [connection], as seen from their first nodes."""
+    node_count = len(links.starts) - 1
+    route = Route(np.empty(len(links.other)), np.empty(len(links.other)), np.empty(node_count, np.uint32))
+    _spread_over_links(links, flux, sinking, route)
+    _upstream_first(links, route, np.empty(node_count, np.uint32), links.starts.copy(), np.zeros(node_count, bool))
+    return route
 
 
-@compiled(cache=True, nogil=True, error_model="numpy")
-def _upstream_first(links: Links, flux: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@kernel
+def _spread_over_links(links: Links, flux: np.ndarray, sinking: np.ndarray, route: Route) -> None:
+    for link in range(len(links.other)):
+        route.outward[link] = links.sign[link] * flux[links.connection[link]]
+        route.sinking[link] = links.sign[link] * sinking[links.connection[link]]
+
+
+@kernel
+def _upstream_first(links: Links, route: Route, path: np.ndarray, next_link: np.ndarray, seen: np.ndarray) -> None:
     """A depth-first search against the flow, which lists a node once all that feed it are listed or on its path."""
-    starts, other, connection, sign, _ = links
-    outward = np.empty(len(other))
-    for link in range(len(other)):
-        outward[link] = sign[link] * flux[connection[link]]
-
-    node_count = len(starts) - 1
-    order = np.empty(node_count, np.uint32)
-    path = np.empty(node_count, np.uint32)
-    next_link = starts.copy()
-    seen = np.zeros(node_count, np.bool_)
     listed = 0
-    for root in range(node_count):
+    for root in range(len(seen)):
         if seen[root]:
             continue
         seen[root] = True
@@ -68,16 +73,15 @@ def _upstream_first(links: Links, flux: np.ndarray) -> tuple[np.ndarray, np.ndar
         while depth >= 0:
             node = path[depth]
             place = next_link[node]
-            end = starts[node + 1]
-            while place < end and (outward[place] >= 0 or seen[other[place]]):
+            end = links.starts[node + 1]
+            while place < end and (route.outward[place] >= 0 or seen[links.other[place]]):
                 place += np.uint32(1)
             next_link[node] = place
             if place < end:
                 depth += 1
-                path[depth] = other[place]
-                seen[other[place]] = True
+                path[depth] = links.other[place]
+                seen[links.other[place]] = True
             else:
-                order[listed] = node
+                route.order[listed] = node
                 listed += 1
                 depth -= 1
-    return outward, order

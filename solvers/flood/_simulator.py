@@ -11,7 +11,8 @@ from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls
 from forebay.solvers.flood._flow import pressure_solver
 from forebay.solvers.flood._fluids import Fluids
 from forebay.solvers.flood._oilfield import Oilfield
-from forebay.solvers.flood._time_stepping import Stepping, TwoPhaseFlood
+from forebay.solvers.flood._step_length import Stepping
+from forebay.solvers.flood._time_stepping import TwoPhaseFlood
 
 _LEAST_PORE_VOLUME = 1e-9  # of the largest cell's
 
@@ -71,11 +72,12 @@ class TwoPhaseSimulator(WellSimulator):
         well_pressures = np.empty(rates.shape)
         oilfields = {number: self._oilfield(number) for number in set(fields.tolist())}
         stepping = Stepping(longest=self._time_step, pore_volumes=np.inf)
+        seconds = self.reservoir.control_step_seconds
         for episode, number in enumerate(fields.tolist()):
             field = replace(oilfields[number], initial_saturation=saturation[episode, self._active])
             self._solver.forget()
-            state = TwoPhaseFlood(field, self._solver, stepping)
-            steps = state.advance(_at_rates(field, rates[episode]), self.reservoir.control_step_seconds)
+            state = TwoPhaseFlood(field, self._solver, stepping, seconds)
+            steps = state.advance(_at_rates(field, rates[episode]), seconds)
             produced[episode] = sum(step.oil.sum() for step in steps)
             saturation[episode, self._active] = state.saturation
             well_pressures[episode] = state.flow.pressure[field.perforations.cell]

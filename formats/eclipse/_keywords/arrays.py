@@ -1,7 +1,8 @@
 """The cell arrays of any section, [layer, row, col], after the deck's boxes and operations."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import prod
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,11 +13,30 @@ from forebay.formats.eclipse._records import Keyword, Record
 
 _MOST_CELLS = 50_000_000
 _LARGEST = 1e15  # beyond, a value is a marker for missing data
-_ONES = ("NTG", "ACTNUM", "MULTX", "MULTY", "MULTZ", "MULTPV", "SATNUM")
+_ONES = vocabulary.FACE_MULTIPLIERS | {"NTG", "ACTNUM", "MULTPV", "SATNUM", "PVTNUM", "EQLNUM", "MULTNUM"}
 _AXES = {"DZV": 0, "DYV": 1, "DXV": 2}
 _SIZING = ("DIMENS", "SPECGRID")
 
+_CHANGES: dict[str, Callable[[np.ndarray, Any], np.ndarray]] = {
+    "EQUALS": lambda old, given: np.where(np.isnan(given), old, given),
+    "ADD": np.add,
+    "MULTIPLY": np.multiply,
+    "MINVALUE": np.maximum,
+    "MAXVALUE": np.minimum,
+}
+
 Box = tuple[slice, ...]
+
+
+class _Change(NamedTuple):
+    """An operation on some cells of an array."""
+
+    operation: str
+    where: Box | np.ndarray
+    given: np.ndarray | float
+
+    def apply_to(self, values: np.ndarray) -> None:
+        values[self.where] = _CHANGES[self.operation](values[self.where], self.given)
 
 
 def grid_shape(keywords: Sequence[Keyword], deck: str) -> tuple[int, ...]:
@@ -41,6 +61,8 @@ class Cells:
         self._last: dict[str, Record] = {}  # what set each array last, to blame
         self._numbers = {keyword: number for number, keyword in enumerate(keywords)}
         self._sources: dict[str, np.ndarray] = {}  # the number of the keyword that each cell's value stems from
+        self._edits: dict[str, list[_Change]] = {}  # of the arrays that are computed later
+        self._usual_region = "F"  # the kind that an operation on regions takes by default
         self._whole = tuple(slice(0, count) for count in self.shape)
         self._box = self._whole
         self._section = "RUNSPEC"
@@ -67,12 +89,48 @@ class Cells:
         """The array's values [cell] in the active cells, once they are known to be given and in range."""
         return self.checked(name, active, least, most)[active]
 
+    def numbers(self, name: str, active: np.ndarray, count: float) -> np.ndarray:
+        """[cell]: the region of each active cell, from 0, of which there are so many."""
+        regions = self.of_active(name, active, 1, count)
+        if np.any(regions % 1):
+            self._findings.object(self.error(name, f"{name} must hold whole numbers"))
+        return regions.astype(np.uint32) - 1
+
+    def regions(self, record: Record, item: int, usual: str) -> np.ndarray:
+        """The array of regions that an item of this record names by a letter."""
+        name = vocabulary.OPERATION_REGIONS[record.choice(item, vocabulary.OPERATION_REGIONS, usual)]
+        if name not in self:
+            raise record.error(f"{name} has not been given yet")
+        return self._arrays[name]
+
+    def or_else(self, name: str, active: np.ndarray, usual: np.ndarray, most: float) -> np.ndarray:
+        """[cell]: the array's values from 0 to `most`, and the `usual` ones where it has none."""
+        if name not in self:
+            return usual
+        given = self.checked(name, active & ~np.isnan(self._arrays[name]), 0, most)[active]
+        return np.where(np.isnan(given), usual, given)
+
+    def is_edited(self, name: str) -> bool:
+        """Whether EDIT changes one of the arrays that the grid gives."""
+        return name in self._edits
+
+    def edited(self, name: str, computed: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """One of those arrays after the edits. It is in the deck's units."""
+        self._array(name)[:] = computed
+        for change in self._edits.get(name, ()):
+            change.apply_to(self._arrays[name])
+        return self.checked(name, active, 0)
+
     def tops(self, thickness: np.ndarray, active: np.ndarray) -> np.ndarray:
         """The depth of each cell's top. A layer with none of its own lies on the one above."""
         tops = self.checked("TOPS", np.zeros_like(active), 0)
         for layer in range(1, len(tops)):
             tops[layer] = np.where(np.isnan(tops[layer]), tops[layer - 1] + thickness[layer - 1], tops[layer])
         return self.checked("TOPS", active, -_LARGEST)
+
+    def last_record(self, name: str) -> Record:
+        """The record that set this array last."""
+        return self._last[name]
 
     def error(self, name: str, cause: str) -> InputError:
         """An error at the record that set this array last."""
@@ -81,13 +139,16 @@ class Cells:
     def stemming_from(self, keyword: Keyword) -> set[str]:
         """The arrays in which some of this keyword's values remain, copied or scaled or as they were."""
         number = self._numbers.get(keyword)
-        return {name for name, sources in self._sources.items() if np.any(sources == number)}
+        stemming = {name for name, sources in self._sources.items() if np.any(sources == number)}
+        return stemming | ({keyword.name} & self._edits.keys())
 
     def _apply(self, keyword: Keyword) -> None:
         name = keyword.name
         if name in vocabulary.SECTIONS:
             self._section = name
             self._box = self._whole
+        elif name == "GRIDOPTS":
+            self._usual_region = "M" if keyword.records[0].number(2, 0) else "F"
         elif name == "ENDBOX":
             self._box = self._whole
         elif name == "BOX":
@@ -149,7 +210,9 @@ class Cells:
         else:
             raise record.error(f"has {len(values):,} values for {target.size:,} cells")
         given = ~np.isnan(values)
-        if self._section == "EDIT" and name in vocabulary.FACE_MULTIPLIERS:
+        if name in vocabulary.COMPUTED_ARRAYS:
+            self._edits.setdefault(name, []).append(_Change("EQUALS", self._box, values))
+        elif self._section == "EDIT" and name in vocabulary.FACE_MULTIPLIERS:
             np.multiply(target, values, out=target, where=given)  # EDIT scales what GRID has made
         else:
             np.copyto(target, values, where=given)
@@ -157,29 +220,43 @@ class Cells:
         self._last[name] = record
 
     def _operate(self, keyword: Keyword) -> None:
+        operation = vocabulary.REGION_OPERATIONS.get(keyword.name, keyword.name)
         box = self._box
         for record in keyword.records:
-            box = self._box_in(record, 3, box)
+            where: Box | np.ndarray
+            if keyword.name in vocabulary.REGION_OPERATIONS:
+                where = self.regions(record, 4, self._usual_region) == record.number(3)
+            else:
+                where = box = self._box_in(record, 3, box)
             source = record.word(1).upper()
-            name = record.word(2).upper() if keyword.name == "COPY" else source
+            name = record.word(2).upper() if operation == "COPY" else source
             if name in vocabulary.IDLE_ARRAYS:
                 continue
-            unknown = {source, name} - vocabulary.ARRAYS
-            if unknown:
-                raise record.unsupported(f"{min(unknown)} is not supported")
-            if keyword.name != "EQUALS" and source not in self and source not in _ONES:
-                raise record.error(f"{source} has not been given yet")
-            if "GRID" in vocabulary.ARRAY_SECTIONS[name] and self._section not in ("GRID", "EDIT"):
-                self._findings.object(record.error(f"changes {name} in {self._section}, but that belongs in GRID"))
-            values = self._array(source)[box]
-            if keyword.name == "COPY":
-                self._array(name)[box] = values
-                self._sources[name][box] = self._sources[source][box]
-            elif keyword.name == "EQUALS":
-                values[:] = record.number(2)
-                self._sources[name][box] = self._numbers[keyword]
-            elif keyword.name == "ADD":
-                values += record.number(2)
-            else:
-                values *= record.number(2)
+            self._check_operation(record, operation, source, name)
             self._last[name] = record
+            if operation == "COPY":
+                self._array(name)[where] = self._array(source)[where]
+                self._sources[name][where] = self._sources[source][where]
+            elif name in vocabulary.COMPUTED_ARRAYS:
+                self._edits.setdefault(name, []).append(_Change(operation, where, record.number(2)))
+            else:
+                _Change(operation, where, record.number(2)).apply_to(self._array(name))
+                if operation == "EQUALS":
+                    self._sources[name][where] = self._numbers[keyword]
+            if source in vocabulary.END_POINTS and np.isnan(self._arrays[source][where]).any():
+                raise record.unsupported(f"{source} has not been given in all of these cells")
+
+    def _check_operation(self, record: Record, operation: str, source: str, name: str) -> None:
+        unknown = {source, name} - vocabulary.ARRAYS
+        if unknown:
+            raise record.unsupported(f"{min(unknown)} is not supported")
+        computed = {source, name} & vocabulary.COMPUTED_ARRAYS
+        if computed and operation == "COPY":
+            raise record.unsupported(f"{min(computed)} cannot be copied")
+        if operation != "EQUALS" and not (source in self or source in _ONES or computed):
+            refusal = record.unsupported if source in vocabulary.END_POINTS else record.error
+            raise refusal(f"{source} has not been given yet")
+        homes = vocabulary.ARRAY_SECTIONS[name]
+        in_time = ("GRID", "EDIT") if "GRID" in homes else ("EDIT",) if computed else vocabulary.SECTIONS
+        if self._section not in (*in_time, *homes):
+            self._findings.object(record.error(f"changes {name} in {self._section}, but that belongs in {homes[0]}"))

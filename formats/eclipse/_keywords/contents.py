@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from forebay.core import InputError
 from forebay.formats.eclipse._findings import Findings
+from forebay.formats.eclipse._keywords import vocabulary
 from forebay.formats.eclipse._keywords.arrays import Cells
-from forebay.formats.eclipse._records import Keyword
+from forebay.formats.eclipse._records import Keyword, Record
 from forebay.formats.eclipse._units import units_of
 
 
@@ -16,6 +17,7 @@ class Contents:
         self.name = name
         self.findings = findings
         self.units = units_of(keywords)
+        self.keywords = keywords
         self.last = {keyword.name: keyword for keyword in keywords}
         self.cells = Cells(keywords, name, findings)
 
@@ -28,3 +30,17 @@ class Contents:
         if not found:
             raise InputError(f"{self.name}: has no {' or '.join(names)}")
         return found[0]
+
+    def records_in(self, section: str, name: str) -> list[Record]:
+        """The records of every keyword of this name in one section."""
+        found = []
+        current = "RUNSPEC"
+        for keyword in self.keywords:
+            current = keyword.name if keyword.name in vocabulary.SECTIONS else current
+            if keyword.name == name and current == section:
+                found += keyword.records
+        return found
+
+    def records(self, name: str) -> list[Record]:
+        """The records of every keyword of this name."""
+        return [record for keyword in self.keywords if keyword.name == name for record in keyword.records]

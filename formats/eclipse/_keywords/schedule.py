@@ -2,14 +2,17 @@
 
 from collections.abc import Collection, Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from forebay.formats.eclipse._keywords import vocabulary
 from forebay.formats.eclipse._keywords.schedule_connections import Place
-from forebay.formats.eclipse._keywords.schedule_wells import WANTED_OPEN, Well, Wells
+from forebay.formats.eclipse._keywords.schedule_groups import Member
+from forebay.formats.eclipse._keywords.schedule_wells import Wells
+from forebay.formats.eclipse._keywords.well import WANTED_OPEN, WellPlan, economic_limit
 from forebay.formats.eclipse._records import Keyword, Record
+from forebay.formats.eclipse._units import ATMOSPHERE, Units
 from forebay.solvers import DAY
 from forebay.solvers.flood import Controls
 
@@ -19,15 +22,38 @@ _MOST_PERIODS = 100_000
 _LONGEST = 1e7 * DAY
 
 
+class Target(NamedTuple):
+    """One limit of one well, as an optimiser has chosen it."""
+
+    well: int
+    limit: str  # as WELTARG names it
+    value: float  # in SI units
+
+
 class Period(NamedTuple):
     """One report step."""
 
     until: float  # seconds from the start
     controls: Controls
-    status: tuple[str, ...]  # of each well: OPEN, STOP, SHUT or CUT OFF
-    gas_limits: tuple[str, ...]  # of each well, as written
+    wells: tuple[WellPlan, ...]
     keywords: list[Keyword]  # all that come just before it, simulated or not
-    chosen: tuple[int, ...] = ()  # the wells whose rates an optimiser has set
+    date: Record | None = None  # of DATES, if that ends it
+    targets: tuple[Target, ...] = ()
+
+    def with_targets(self, targets: Sequence[Target], units: Units) -> "Period":
+        """The report step with these in place of the deck's limits."""
+        wells = list(self.wells)
+        rate_limits = self.controls.rate_limits.copy()
+        pressure_limit = self.controls.pressure_limit.copy()
+        for well, limit, value in targets:
+            status, control = wells[well]
+            assert control is not None
+            control = control.with_limit(limit, value, units)
+            wells[well] = WellPlan(status, control)
+            rate_limits[well] = control.rate_limits
+            pressure_limit[well] = control.limits["BHP"]
+        controls = self.controls._replace(rate_limits=rate_limits, pressure_limit=pressure_limit)
+        return self._replace(controls=controls, wells=tuple(wells), targets=tuple(targets))
 
 
 def _date(record: Record) -> datetime:
@@ -43,7 +69,16 @@ def _date(record: Record) -> datetime:
         raise record.error(f"not a date ({error})") from None
 
 
-def _padded(values: np.ndarray, length: int) -> np.ndarray:
+def _with_all_wells(controls: Controls, wells: int, perforations: int) -> Controls:
+    by_well = {name: _padded(one, wells) for name, one in controls._asdict().items() if _is_by_well(name, one)}
+    return controls._replace(well_index=_padded(controls.well_index, perforations), **by_well)
+
+
+def _is_by_well(name: str, part: object) -> bool:
+    return isinstance(part, np.ndarray) and name != "well_index"
+
+
+def _padded(values: np.ndarray, length: int) -> Any:
     zeros = np.zeros((length - len(values), *values.shape[1:]), values.dtype)
     return np.concatenate([values, zeros])
 
@@ -53,7 +88,7 @@ class Schedule:
 
     def __init__(self, keywords: Sequence[Keyword], heeded: Collection[Keyword], wells: Wells) -> None:
         self._wells = wells
-        self._start = _USUAL_START
+        self.start = _USUAL_START
         self._periods: list[Period] = []
         self._since: list[Keyword] = []  # the last period ended
         self._perforations: dict[tuple[str, Place], int] = {}  # numbered as they appear
@@ -78,11 +113,9 @@ class Schedule:
         for period in self._periods:
             key = id(period.controls)
             if key not in whole:
-                well_index, *by_well = map(np.asarray, period.controls)
-                padded = (_padded(values, wells) for values in by_well)
-                whole[key] = Controls(_padded(well_index, len(self._perforations)), *padded)
-            status = period.status + ("SHUT",) * (wells - len(period.status))
-            periods.append(period._replace(controls=whole[key], status=status))
+                whole[key] = _with_all_wells(period.controls, wells, len(self._perforations))
+            plans = period.wells + (WellPlan(),) * (wells - len(period.wells))
+            periods.append(period._replace(controls=whole[key], wells=plans))
         return periods
 
     @property
@@ -97,13 +130,13 @@ class Schedule:
         if about_wells:
             self._wells.apply(keyword)
         elif name == "START":
-            self._start = _date(keyword.records[0])
+            self.start = _date(keyword.records[0])
         elif name == "TSTEP":
             for days in keyword.records[0].values[: _MOST_PERIODS + 1].tolist():
                 self._end_period(self._now + days * DAY, keyword.records[0])
         elif name == "DATES":
             for record in keyword.records:
-                until = (_date(record) - self._start).total_seconds()
+                until = (_date(record) - self.start).total_seconds()
                 if until != 0 or self._periods:  # many decks begin with the date of START
                     self._end_period(until, record)
 
@@ -114,28 +147,53 @@ class Schedule:
             raise record.error(f"the schedule lasts more than {_LONGEST / DAY:,.0f} days")
         if len(self._periods) == _MOST_PERIODS:
             raise record.error(f"there are more than {_MOST_PERIODS:,} report steps")
+        date = record if record.keyword == "DATES" else None
         if self._periods and not self._since:
-            self._periods.append(self._periods[-1]._replace(until=until, keywords=[]))
+            self._periods.append(self._periods[-1]._replace(until=until, keywords=[], date=date))
             return
-        self._wells.shut_unconnected()
-        wells = list(self._wells.by_name.values())
-        status = tuple(well.status for well in wells)
-        gas_limits = tuple(well.gas_limit for well in wells)
-        self._periods.append(Period(until, self._controls(wells), status, gas_limits, keywords=self._since))
+        self._wells.begin_step()
+        plans = tuple(WellPlan(well.status, well.control) for well in self._wells.by_name.values())
+        self._periods.append(Period(until, self._controls(), plans, self._since, date))
         self._since = []
 
-    def _controls(self, wells: list[Well]) -> Controls:
+    def _controls(self) -> Controls:
+        """The wells as they stand. What no well needs is left out."""
+        wells = list(self._wells.by_name.values())
+        groups = self._wells.groups
+        rate_limits = np.zeros((len(wells), 4))
+        observed = np.zeros((len(wells), 2))
+        members = []
+        economic_limits = []
+        for number, well in enumerate(wells):
+            if well.control is None or well.status not in WANTED_OPEN:
+                continue
+            rate_limits[number] = well.control.rate_limits
+            observed[number] = well.control.observed
+            if well.status == "OPEN":
+                members.append(Member(number, well.group, well.control))
+            if well.economics and not well.control.injected and not well.control.is_history:
+                economic_limits.append(economic_limit(well.economics, number, well.stops, self._wells.units))
+        efficiency = np.array([well.efficiency * groups.efficiency(well.group or None) for well in wells])
+        one_way = np.array([well.one_way for well in wells], dtype=bool)
+        return Controls(
+            well_index=self._well_indices(),
+            injecting=np.array([bool(well.control and well.control.injected) for well in wells], dtype=bool),
+            rate_limits=rate_limits,
+            pressure_limit=np.array([well.control.limits["BHP"] if well.control else ATMOSPHERE for well in wells]),
+            reference_depth=np.array([well.reference_depth or 0.0 for well in wells]),
+            efficiency=efficiency if np.any(efficiency != 1) else None,
+            observed=observed if observed.any() else None,
+            one_way=one_way if one_way.any() else None,
+            openings=np.array([well.openings for well in wells]) if any(well.economics for well in wells) else None,
+            economic_limits=tuple(economic_limits),
+            groups=groups.limits(members),
+        )
+
+    def _well_indices(self) -> np.ndarray:
         flowing = {}
         for name, well in self._wells.by_name.items():
             for place, connection in well.connections.items():
                 number = self._perforations.setdefault((name, place), len(self._perforations))
                 if connection.is_open and well.status in ("OPEN", "STOP"):
                     flowing[number] = connection.well_index
-        limits = [well.rate_limits if well.status in WANTED_OPEN else np.zeros(4) for well in wells]
-        return Controls(
-            well_index=np.array([flowing.get(number, 0.0) for number in range(len(self._perforations))]),
-            injecting=np.array([well.injecting for well in wells], dtype=bool),
-            rate_limits=np.array(limits).reshape(-1, 4),
-            pressure_limit=np.array([well.pressure_limit for well in wells]),
-            reference_depth=np.array([well.reference_depth or 0.0 for well in wells]),
-        )
+        return np.array([flowing.get(number, 0.0) for number in range(len(self._perforations))])

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from math import log, pi
 from typing import NamedTuple
 
+import numpy as np
+
 from forebay.formats.eclipse._keywords.grid import GridSection
 from forebay.formats.eclipse._records import Record
 from forebay.formats.eclipse._units import Units
@@ -29,15 +31,23 @@ class Connection:
     depth: float = 0.0
 
 
-def connect(record: Record, place: Place, grid: GridSection | None, units: Units) -> Connection | None:
+class Ground(NamedTuple):
+    """What wells are drilled into."""
+
+    grid: GridSection
+    rock_type: np.ndarray  # [cell]
+
+
+def connect(record: Record, place: Place, ground: Ground | None, units: Units) -> Connection | None:
     """What a COMPDAT record makes in this cell, which is nothing if the cell is inactive."""
     is_open = record.choice(6, ("OPEN", "SHUT"), "OPEN") == "OPEN"
-    if grid is None:
+    if ground is None:
         return Connection(is_open)
-    record.refuse(7, "a saturation table for the connection")
+    grid = ground.grid
     cell = int(grid.blocks.grid.numbers[place])
     if cell < 0:
         return None
+    record.refuse(7, "a saturation table other than the cell's", (0, 1 + ground.rock_type[cell]))
     return Connection(is_open, _well_index(record, cell, grid, units), grid.mesh.depth[cell])
 
 
@@ -59,11 +69,11 @@ def _well_index(record: Record, cell: int, grid: GridSection, units: Units) -> f
     return 2 * pi * permeability_thickness / resistance
 
 
-def first_depth(connections: dict[Place, Connection], head: tuple[int, int], order: str) -> float:
+def first_depth(connections: dict[Place, Connection], head: tuple[int | None, int | None], order: str) -> float:
     """The depth of the connection that comes first in one of COMPORD's orders. `head` is a row and a column."""
 
     def rank(place: Place) -> tuple[int, float]:
-        from_head = (place.row - head[0]) ** 2 + (place.col - head[1]) ** 2
+        from_head = (place.row - (head[0] or 0)) ** 2 + (place.col - (head[1] or 0)) ** 2
         return from_head if order == "TRACK" else 0, connections[place].depth
 
     first = next(iter(connections)) if order == "INPUT" else min(connections, key=rank)

@@ -12,9 +12,8 @@ from forebay.solvers._linear import PressureSettings
 from forebay.solvers._mesh import Mesh
 from forebay.solvers._rock import Rock
 from forebay.solvers._wells import Perforations, peaceman
-from forebay.solvers.flood import Controls, Fluids, corey_table
+from forebay.solvers.flood import Controls, Fluids, Stepping, corey_table, flood
 from forebay.solvers.flood._oilfield import Oilfield
-from forebay.solvers.flood._time_stepping import Stepping, flood
 
 FLUIDS = Fluids((5e-4, 2e-3), (1000.0, 800.0), (1.0, 1.0), [corey_table((0.2, 0.2), (2, 2), (1, 1), 2001)])
 FREE = [np.inf] * 4
