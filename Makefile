@@ -56,6 +56,7 @@ $(BIN)/pip:
 .venv/linked: .venv/files setup.cfg constraints.txt build
 	@echo "Installing Forebay into .venv (about 2 GB the first time)"
 	$(PIP) -e . --config-settings editable_mode=strict
+	@$(BIN)/python -m compileall -q build
 	@touch $@
 
 build:
@@ -63,6 +64,7 @@ build:
 
 .venv/tools: setup.cfg constraints.txt | .venv/linked
 	$(PIP) -e '.[dev,mpich]' --config-settings editable_mode=strict
+	@$(BIN)/python -m compileall -q build
 	@touch $@ .venv/linked
 
 .venv/petsc: scripts/install-petsc constraints.txt | .venv/tools

@@ -53,7 +53,7 @@ class _Kernel:
         dispatcher = njit(**self._options | {"cache": False})(self._function)
         if self._options.get("cache"):
             with suppress(RuntimeError):  # no folder can be written, so each process compiles
-                dispatcher._cache = _cache_for(self._function)
+                dispatcher._cache = _cache_for(self._function, allocates=self._options.get("_nrt", True))
         return dispatcher
 
 
@@ -65,11 +65,12 @@ def _source_files(function: Any) -> set[str]:
     return {function.__code__.co_filename}.union(*(_source_files(one) for one in called if one is not function))
 
 
-def _cache_for(function: Callable[..., Any]) -> Any:
+def _cache_for(function: Callable[..., Any], allocates: bool) -> Any:
     """Numba numbers a function's files in turn, so ranks that compile for different types or processors at once can
     each take the other's. Here a file is named after what it holds. Numba would also miss a change to a kernel that
     this one calls from another file."""
     from numba.core.caching import FunctionCache, IndexDataCacheFile
+    from numba.core.runtime import rtsys
 
     class Cache(FunctionCache):
         def _index_key(self, signature: Any, codegen: Any) -> Any:
@@ -79,6 +80,13 @@ def _cache_for(function: Callable[..., Any]) -> Any:
             name = f"{self._impl.filename_base}.{hashlib.sha256(repr((key, stamp)).encode()).hexdigest()[:16]}"
             self._cache_file = IndexDataCacheFile(self._cache_path, name, stamp)
             return key
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            if allocates:
+                return super().load_overload(signature, context)
+            # Numba would first import all that it can compile, which takes longer than many a simulation.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
 
         def save_overload(self, signature: Any, result: Any) -> None:
             with suppress(OSError):  # a full quota must not end a run

@@ -53,19 +53,19 @@ class PressureSolver:
     ) -> None:
         self.node_count = node_count
         self.ends = np.ascontiguousarray(ends, dtype=np.int32)
-        self._direct = node_count <= _LARGEST_DIRECT if direct is None else direct
+        self.is_direct = node_count <= _LARGEST_DIRECT if direct is None else direct
         self._comm = comm if settings.backend == "petsc" else None
         rank = self._comm.rank if self._comm else 0
         ranks = self._comm.size if self._comm else 1
         own = slice(rank * node_count // ranks, (rank + 1) * node_count // ranks)
         self._matrix = PressureMatrix(node_count, self.ends, own)
-        self._linear = linear_solver(settings, self._direct, self._comm)
+        self._linear = linear_solver(settings, self.is_direct, self._comm)
         self.close = weakref.finalize(self, self._linear.close)
 
         self._scale: float | None = None  # of the conductances in the matrix
         self._preconditioner_kept = False
         self._fresh_rate: float | None = None  # iterations per digit; None once the preconditioner is worn out
-        self._corrections: deque[np.ndarray] = deque(maxlen=0 if self._direct else _CORRECTIONS_KEPT)
+        self._corrections: deque[np.ndarray] = deque(maxlen=0 if self.is_direct else _CORRECTIONS_KEPT)
 
     def __enter__(self) -> Self:
         return self
@@ -112,7 +112,7 @@ class PressureSolver:
             self._corrections.clear()
         self._matrix.assemble(conductance * self._scale, None if anchor is None else anchor * self._scale)
         worn_out = self._fresh_rate is None
-        self._preconditioner_kept = same_held and not (self._direct or afresh or worn_out)
+        self._preconditioner_kept = same_held and not (self.is_direct or afresh or worn_out)
         self._linear.factor(self._matrix.rows, self._preconditioner_kept)
 
     def solve(self, sources: np.ndarray) -> np.ndarray:

@@ -30,10 +30,20 @@ def flow_totals(deck, days=5):
 
 def flow_transmissibilities(deck):
     """After `flow_totals`, on a deck with INIT: by each pair of places in the grid, in the deck's units."""
-    found, grid = ({name.strip(): one for name, one in resfo.read(deck.parent / "flow" / f"{deck.stem}.{kind}")} for kind in ("INIT", "EGRID"))
+    found, grid = (
+        {name.strip(): one for name, one in resfo.read(deck.parent / "flow" / f"{deck.stem}.{kind}")}
+        for kind in ("INIT", "EGRID")
+    )
     cols, rows = grid["GRIDHEAD"][1:3]
     active = np.flatnonzero(found["PORV"] > 0)
-    groups = [(active, active + step, found[f"TRAN{axis}"]) for axis, step in zip("XYZ", (1, cols, cols * rows), strict=True)]
+    beneath = [
+        next((other for other in active if other > cell and (other - cell) % (cols * rows) == 0), -1) for cell in active
+    ]
+    groups = [
+        (active, active + 1, found["TRANX"]),
+        (active, active + cols, found["TRANY"]),
+        (active, beneath, found["TRANZ"]),
+    ]
     if "NNC1" in grid:
         groups.append((grid["NNC1"] - 1, grid["NNC2"] - 1, found["TRANNNC"]))
     by_pair = {}

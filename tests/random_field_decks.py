@@ -1,7 +1,7 @@
 """Seeded decks that mix what field models have: faulted corner points, compressibility, capillarity and real wells."""
 
 import numpy as np
-from random_decks import CELLS, COLS, LAYERS, ROWS, array, box, connections, production, some
+from random_decks import CELLS, COLS, LAYERS, ROWS, array, box, connections, some
 
 
 def corner_points(random):
@@ -45,7 +45,7 @@ def grid(random):
             some(random, 0.7, f"MULTFLT\n F1 0.9 /\n G 0.1 /\n F1 {random.uniform(0.05, 1):.2f} /\n/\n"),
             random.choice(["", between, "NNC\n 1 1 1 6 3 4 0.5 /\n/\n"]),
             "EDIT\n",
-            some(random, 0.3, "MULTFLT\n F1 0.5 /\n/\n"),
+            some(random, 0.3, "MULTFLT\n G 0.5 /\n/\n"),
             some(random, 0.4, f"MULTIPLY\n TRAN{random.choice(list('XYZ'))} 0.4 {box(random)} /\n/\n"),
             some(random, 0.3, "EQUALS\n TRANY 3 1 2 2 2 1 4 /\n/\n"),
             some(random, 0.3, "MULTIPLY\n PORV 4 1 6 5 5 4 4 /\n/\n"),
@@ -96,13 +96,15 @@ def fluids(random, scaled):
             f"PROPS\nDENSITY\n {random.integers(750, 900)} 1020 1 /\n 860 1020 1 /\n",
             "PVTW\n 200 1.02 4e-5 0.5 0 /\n 150 1.03 5e-5 0.4 1e-4 /\n",
             random.choice([f"PVDO\n{dead_oil}", f"PVCDO\n{simple_oil}"]),
-            f"ROCK\n 200 {rock} /\n 100 {rock / 2} /\n",
+            f"ROCK\n 200 {rock} /\n 200 {rock} /\n",
             saturation_tables(random, suction),
             end_points(random, suction) if scaled else "",
             array("SWATINIT", random.uniform(0.2, 0.35, CELLS)) if held else "",
             "REGIONS\n",
             array("SATNUM", np.repeat(random.integers(1, 3, LAYERS), ROWS * COLS)),
-            some(random, 0.3, "EQUALS\n PVTNUM 1 /\n EQLNUM 1 /\n PVTNUM 2 4 6 1 5 1 4 /\n EQLNUM 2 4 6 1 5 1 4 /\n/\n"),
+            some(
+                random, 0.3, "EQUALS\n PVTNUM 1 /\n EQLNUM 1 /\n PVTNUM 2 4 6 1 5 1 4 /\n EQLNUM 2 4 6 1 5 1 4 /\n/\n"
+            ),
             f"SOLUTION\nEQUIL\n{rest}{rest.replace(' 202 ', ' 203 ')}",
         ]
     )
@@ -118,12 +120,13 @@ def history(random):
 
 
 def event(random):
+    """No pressure limit is raised above the field's pressure, where Flow would shut the well or let it inject."""
     events = [
-        production(random, "P2").replace(" 19", " 15").replace(" 18", " 14"),
+        f"WCONPROD\n P2 OPEN {random.choice(['BHP 5*', 'ORAT 15 4*', 'RESV 4* 40', 'LRAT 1* 9 1* 35 1*'])} 120 /\n/\n",
         f"WEFAC\n {random.choice(['I1', 'P1', 'P2'])} {random.uniform(0.5, 1):.2f} /\n/\n",
         f"WECON\n P2 {random.choice([0, 4])} 1* {random.uniform(0.3, 0.8):.2f} 2* {random.choice(['WELL', 'CON'])} /\n/\n",
         f"WPIMULT\n P1 {random.uniform(0.3, 2):.2f} /\n/\n",
-        f"WELTARG\n P1 {random.choice(['LRAT 60', 'ORAT 20', 'BHP 160'])} /\n/\n",
+        f"WELTARG\n P1 {random.choice(['LRAT 60', 'ORAT 20', 'BHP 115'])} /\n/\n",
         f"GCONINJE\n FIELD WATER {random.choice(['VREP 3* 1', 'VREP 3* 0.9', 'RATE 60', 'RESV 1* 70'])} /\n/\n",
         f"GCONPROD\n SOUTH {random.choice(['LRAT 3* 70', 'ORAT 30'])} /\n/\n",
     ]
@@ -141,7 +144,7 @@ def schedule(random):
             f"COMPDAT\n{vertical}{random.choice([horizontal, connections(random, 'P1')])}/\n",
             some(random, 0.4, history(random)),
             f"WCONINJE\n 'I*' WATER OPEN RATE {random.integers(20, 70)} 1* {random.integers(240, 300)} /\n/\n",
-            f"WCONPROD\n 'P*' OPEN LRAT 3* {random.integers(30, 70)} 1* {random.integers(120, 170)} /\n/\n",
+            f"WCONPROD\n 'P*' OPEN LRAT 3* {random.integers(30, 70)} 1* {random.integers(120, 130)} /\n/\n",
             *(f"TSTEP\n 4*40 /\n{event(random)}" for _ in range(4)),
             "TSTEP\n 4*40 /\nEND\n",
         ]

@@ -243,6 +243,6 @@ def main() -> None:
     # Work is spread over ranks and runners; BLAS threads beside them would only compete for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting during imports, and again at exit, took a fifth of a short command.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     _app(prog_name="forebay")

@@ -41,6 +41,7 @@ def balance(
     held: np.ndarray,
     pressure: np.ndarray,
     allowed: Callable[[np.ndarray], float],
+    before_each_check: Callable[[], None],
 ) -> Balance:
     """Corrects `pressure` in place, except at the `held` nodes. Each connected part needs one, or an anchor.
 
@@ -51,6 +52,7 @@ def balance(
     flow = Balance(np.empty(len(conductance)), np.empty(len(pressure)))
     imbalance = np.empty(len(pressure))
     for solves in range(_SOLVES_TO_TRY + 1):
+        before_each_check()
         _find_flow(solver.ends, conduits, sources, held, pressure, flow, imbalance)
         size = np.sqrt(imbalance @ imbalance)
         # Pressures are large beside their differences, which limits what can be asked.

@@ -51,9 +51,17 @@ class FieldConduits:
         return self.sum_by_well(by_phase[:, WATER]) / np.where(total > 0, total, 1.0)
 
     def potential(self, controls: Controls, cell_pressure: np.ndarray) -> np.ndarray:
-        """[well]: what it would flow at its pressure limit, if its cells kept these pressures."""
+        """[well]: what it would flow at its pressure limit while it runs, if its cells kept these pressures."""
         drive = self._drive(controls, cell_pressure, controls.pressure_limit)
-        return self.sum_by_well(self._open_conductance * np.maximum(drive, 0.0))
+        averaged = self.sum_by_well(self._open_conductance * np.maximum(drive, 0.0))
+        return averaged if controls.efficiency is None else averaged / np.maximum(controls.efficiency, 1e-300)
+
+    def well_pressure(self, cell_pressure: np.ndarray, inflow: np.ndarray) -> np.ndarray:
+        """[well]: the pressure at which it passes on exactly this inflow to cells at these pressures."""
+        conductance = self.conduits.conductance[self._perforations]
+        at_rest = cell_pressure[self._field.perforations.cell] + self.conduits.lift[self._perforations]
+        total = self.sum_by_well(conductance)
+        return (inflow + self.sum_by_well(conductance * at_rest)) / np.where(total > 0, total, 1.0)
 
     def block_backflow(self, controls: Controls, cell_pressure: np.ndarray, well_pressure: np.ndarray) -> bool:
         """Blocks the perforations of one-way wells that would flow backwards, and tells whether that changed any."""

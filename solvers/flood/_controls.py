@@ -59,7 +59,7 @@ class Controls(NamedTuple):
         )
 
     def averaged(self, well_of_perforation: np.ndarray) -> "Controls":
-        """The controls of wells that run all the time, and that move as much at the same pressures."""
+        """The controls of wells that run all the time, and that move as much at the same pressures. Use it once."""
         efficiency = self.efficiency
         if efficiency is None:
             return self
@@ -72,7 +72,6 @@ class Controls(NamedTuple):
             rate_limits=self.rate_limits * np.where(np.isinf(self.rate_limits), 1.0, efficiency[:, None]),
             observed=None if self.observed is None else self.observed * efficiency[:, None],
             economic_limits=tuple(limits),
-            efficiency=None,
         )
 
 

@@ -21,13 +21,17 @@ class Closures:
         self._orders = np.zeros((field.well_count, 6))  # all that the controls last asked of each well
         self._last_margins: dict[int, np.ndarray] = {}
 
+    def reopen(self, controls: Controls) -> None:
+        """Gives another try to each well that these controls open anew, or give a new limit."""
+        if controls.openings is None:
+            return
+        orders = np.column_stack([controls.openings, controls.pressure_limit, controls.rate_limits])
+        for well in np.flatnonzero(np.any(orders != self._orders, axis=1)).tolist():
+            self._closed_wells.pop(well, None)
+        self._orders = orders
+
     def applied_to(self, controls: Controls) -> Controls:
-        """The controls without what is closed. A well that they open anew, or give a new limit, gets another try."""
-        if controls.openings is not None:
-            orders = np.column_stack([controls.openings, controls.pressure_limit, controls.rate_limits])
-            for well in np.flatnonzero(np.any(orders != self._orders, axis=1)).tolist():
-                self._closed_wells.pop(well, None)
-            self._orders = orders
+        """The controls without what is closed."""
         if not self._closed_wells and not self._closed_perforations.any():
             return controls
         closed = self._closed_perforations.copy()

@@ -11,21 +11,19 @@ from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls, Yields, yi
 from forebay.solvers.flood._fluids import CAPILLARY, OIL
 from forebay.solvers.flood._groups import Trial, share_out, spare_rate
 from forebay.solvers.flood._oilfield import Oilfield
-from forebay.solvers.flood._stores import Liquids, Stores, liquids_at, mixed
+from forebay.solvers.flood._stores import Stores, has_drifted, liquids_at
 from forebay.solvers.flood._well_modes import WellModes
 
-# The imbalance that a solve may leave, as a share of what the wells move. Elastic cells keep theirs for the next step.
+# The imbalance that a solve may leave, as a share of what the wells move. Elastic cells keep theirs for the next step,
+# so a rough solve serves them, unless it leaves a well's mode in doubt.
 _IMBALANCE = 3e-6
-_ELASTIC_IMBALANCE = 3e-5
+_ROUGH_IMBALANCE = 6e-4
 _RATE_NOISE = 20  # times the imbalance that is allowed
 _TRICKLE = 1e-13  # pore volumes a second, which is one in 300,000 years
 _SWITCHES_AT_ONCE = 8
 _MOST_SWITCHES = 200
 _LIMIT_MISSED_BY = 0.002
-# A solve is repeated while it changes the liquids by more than these shares.
-_FLUIDITY_DRIFT = 0.003
-_ROOM_DRIFT = 0.01
-_MOST_REPEATS = 12
+_MOST_REPEATS = 12  # of a solve that changes the liquids
 
 
 class Flow(NamedTuple):
@@ -110,7 +108,7 @@ class FieldFlow:
                 phases[self._cells, :CAPILLARY] *= assumed.fluidity / goal.fluidity
             self._solve_once(goal, phases)
             self.liquids = liquids_at(self._field, self.cell_pressure)
-            if not _has_drifted(assumed, self.liquids):
+            if not has_drifted(assumed, self.liquids):
                 break
         return self._flow
 
@@ -184,8 +182,7 @@ class FieldFlow:
         """What the cells give up from their stores, as a straight line in their pressure."""
         sources = Sources(np.zeros(len(self.pressure)), np.zeros(len(self.pressure)), self.pressure.copy())
         if self._field.elasticity is not None:
-            sources.given[self._cells] = goal.stores.release(self.liquids, goal.saturation, goal.seconds)
-            sources.anchor[self._cells] = mixed(self.liquids.room_slope, goal.saturation) / goal.seconds
+            goal.stores.release(self.liquids, goal.saturation, goal.seconds, sources.given, sources.anchor)
         return sources
 
     def _settle_wells(self, sources: Sources, most: np.ndarray) -> Flow:
@@ -194,10 +191,19 @@ class FieldFlow:
         controls = self._controls
         direction = controls.direction
         well_pressure = self.pressure[self._wells]
-        tolerance = _IMBALANCE if self._field.elasticity is None or controls.groups else _ELASTIC_IMBALANCE
+        is_rough = self._field.elasticity is not None and not (controls.groups or self._solver.is_direct)
+
+        def moved(inflow: np.ndarray) -> float:
+            return max(np.abs(inflow[self._wells]).sum() / 2, self._trickle)
 
         def allowed(inflow: np.ndarray) -> float:
-            return tolerance * max(np.abs(inflow[self._wells]).sum() / 2, self._trickle)
+            return (_ROUGH_IMBALANCE if is_rough else _IMBALANCE) * moved(inflow)
+
+        def close_wells_balances() -> None:
+            """A well has no store in which to keep an imbalance."""
+            if is_rough:
+                exact = self.connections.well_pressure(self.cell_pressure, sources.given[self._wells])
+                np.copyto(well_pressure, exact, where=~held[self._wells])
 
         modes.set_limits(direction, most, self._parts.perforated)
         for attempt in range(_MOST_SWITCHES):
@@ -207,11 +213,13 @@ class FieldFlow:
             well_pressure[at_pressure] = controls.pressure_limit[at_pressure]
             sources.given[self._wells] = modes.given_inflow()
 
-            flux, outflow = balance(self._solver, self.connections.conduits, sources, held, self.pressure, allowed)
+            conduits = self.connections.conduits
+            flux, outflow = balance(self._solver, conduits, sources, held, self.pressure, allowed, close_wells_balances)
             inflow = np.where(held, outflow, sources.given)
             rate = direction * inflow[self._wells]
             room = direction * (controls.pressure_limit - well_pressure)
-            if modes.switch(rate, room, _RATE_NOISE * allowed(inflow), singly):
+            is_rough = False
+            if modes.switch(rate, room, _RATE_NOISE * _IMBALANCE * moved(inflow), singly):
                 continue
             if not self.connections.block_backflow(controls, self.cell_pressure, well_pressure):
                 return Flow(flux, inflow[self._wells], outflow[self._cells], at_pressure)
@@ -226,10 +234,3 @@ class FieldFlow:
             held[parts.first_nodes[floating]] = True
         held[self._wells] |= self._modes.at_pressure | ~parts.perforated
         return held
-
-
-def _has_drifted(before: Liquids, after: Liquids) -> bool:
-    return bool(
-        np.abs(after.fluidity / before.fluidity - 1).max() > _FLUIDITY_DRIFT
-        or np.abs(after.room / before.room - 1).max() > _ROOM_DRIFT
-    )

@@ -46,10 +46,10 @@ def links_of(node_count: int, ends: np.ndarray, transmissibility: np.ndarray) ->
 
 def route_of(links: Links, flux: np.ndarray, sinking: np.ndarray) -> Route:
     """The route of a flux. It and the `sinking` are [connection], as seen from their first nodes."""
-    node_count = len(links.starts) - 1
-    route = Route(np.empty(len(links.other)), np.empty(len(links.other)), np.empty(node_count, np.uint32))
+    count = len(links.starts) - 1
+    route = Route(np.empty(len(links.other)), np.empty(len(links.other)), np.empty(count, np.uint32))
     _spread_over_links(links, flux, sinking, route)
-    _upstream_first(links, route, np.empty(node_count, np.uint32), links.starts.copy(), np.zeros(node_count, bool))
+    _upstream_first(links, route, np.empty(count, np.uint32), links.starts.copy(), np.zeros(count, bool))
     return route
 
 

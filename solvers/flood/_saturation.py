@@ -32,17 +32,17 @@ class Transported(NamedTuple):
         return self.phases[len(self.saturation) :, SHARE]
 
 
-def advance_saturation(step: Transport, guess: np.ndarray, within: float) -> Transported:
-    """Solves the step to about `within`, from a `guess` at its saturation."""
+def advance_saturation(step: Transport, guess: np.ndarray, within: float, doubted: np.ndarray) -> Transported:
+    """Solves the step to about `within`, from a `guess` at its saturation that is good but where it is `doubted`."""
     node_count = len(step.route.order)
     saturation = guess.copy()
     phases = phases_at(step.curves, saturation, node_count)
     if step.curves.table.shape[2] <= CAPILLARY:
-        return Transported(saturation, phases, sweep(step, saturation, phases, within, _MOST_SWEEPS))
+        return Transported(saturation, phases, sweep(step, saturation, phases, within, _MOST_SWEEPS, doubted))
 
     cells = slice(len(saturation))
     for _ in range(_MOST_NEWTON_STEPS):
-        sweep(step, saturation, phases, within, 2)
+        sweep(step, saturation, phases, within, 2, doubted)
         balance = linearise(step, saturation, phases)
         # A cell that is full of water can take no more, whatever its rounding.
         misses = np.where(saturation == 1, 0.0, np.abs(balance.excess[cells]) / step.storage)

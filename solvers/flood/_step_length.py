@@ -9,7 +9,7 @@ from forebay.solvers.flood._flow import FieldFlow, Flow
 from forebay.solvers.flood._fluids import CAPILLARY, OIL, WATER
 from forebay.solvers.flood._oilfield import Oilfield
 from forebay.solvers.flood._routing import Links, Route
-from forebay.solvers.flood._stores import mixed
+from forebay.solvers.flood._stores import Liquids, mixed
 
 _FIRST_STEP_SHARE = 0.05  # of a full step
 _GREATEST_GROWTH = 4.0
@@ -30,10 +30,10 @@ class Stepping:
 class StepLength:
     """Plans each step from the one before: by the water that moves, and by how fast the field fills or drains.
 
-    `phases` are the cells' at the start.
+    `phases` and `liquids` are the cells' at the start.
     """
 
-    def __init__(self, field: Oilfield, stepping: Stepping, phases: np.ndarray) -> None:
+    def __init__(self, field: Oilfield, stepping: Stepping, phases: np.ndarray, liquids: Liquids) -> None:
         self._field = field
         self._stepping = stepping
         self._volume = field.pore_volume.sum()
@@ -41,6 +41,7 @@ class StepLength:
         self._step_share = _FIRST_STEP_SHARE
         self._changing = _fastest_exchange(field, phases)  # volume a second, from oil to water or back
         self._last_inflow = np.zeros(field.well_count)
+        self._storage = mixed(liquids.room_slope, field.initial_saturation)  # volume for each unit of pressure
         self._moved = 0.0  # by the wells, so far
         self._elastic_seconds = np.inf
 
@@ -78,9 +79,8 @@ class StepLength:
 
         rates = np.abs(flow.well_inflow).sum()
         unbalanced = abs(flow.well_inflow.sum())
-        storage = mixed(state.liquids.room_slope, self._field.initial_saturation)
-        mean_pressure = storage @ state.cell_pressure / storage.sum()
-        drainable = storage.sum() * np.abs(state.bottom_hole_pressure[flow.at_pressure] - mean_pressure).max()
+        mean_pressure = self._storage @ state.cell_pressure / self._storage.sum()
+        drainable = self._storage.sum() * np.abs(state.bottom_hole_pressure[flow.at_pressure] - mean_pressure).max()
         to_come = (rates - unbalanced) * seconds_left + min(unbalanced * seconds_left, drainable)
         in_all = self._moved + rates * seconds + to_come + 1e-7 * self._volume
         return error / (_ELASTIC_ERROR * self._stepping.pore_volumes * in_all)
@@ -96,9 +96,9 @@ class StepLength:
         self._step_share = min(1.0, self._step_share * _GREATEST_GROWTH ** (seconds / planned))
         self._moved += seconds * np.abs(flow.well_inflow).sum()
         self._last_inflow = flow.well_inflow
-        # A step that was cut short by a date says little about a whole one.
-        self._elastic_seconds = seconds / np.sqrt(elastic_error) if elastic_error else np.inf
-        self._elastic_seconds = max(self._elastic_seconds, min(planned, seconds / max(elastic_error, 1e-300)))
+        growth = 1 / max(elastic_error, 1e-100)
+        # The error goes as the square of the length. A step that a date cut short says little about a whole one.
+        self._elastic_seconds = max(seconds * growth**0.5, min(planned, seconds * growth))
 
 
 def _fastest_exchange(field: Oilfield, phases: np.ndarray) -> float:

@@ -13,6 +13,8 @@ from forebay.solvers.flood._elasticity import FLUIDITY, PORES, PRESSURE_STEP, SH
 from forebay.solvers.flood._fluids import OIL, WATER
 from forebay.solvers.flood._oilfield import Oilfield
 
+_FLUIDITY_DRIFT = 0.003  # this and the next are shares
+_ROOM_DRIFT = 0.01
 _LEAST_COMPRESSIBILITY = 1e-8 / BAR  # so that a rigid compartment of an elastic field still has a pressure
 
 
@@ -61,16 +63,58 @@ class Stores(NamedTuple):
         liquid = mixed(liquids.room, saturation)
         return cls(liquids.room[:, WATER] * saturation, liquid, liquid, np.inf)
 
-    def release(self, liquids: Liquids, saturation: np.ndarray, seconds: float) -> np.ndarray:
-        """[cell]: the rate at which it must give up liquid, to end a step of this length in this state."""
-        # A short step takes only its share of what is left over, which would otherwise distort its rates.
-        left_over = (self.liquid - self.fitting) * min(1.0, seconds / self.seconds)
-        return (self.fitting + left_over - mixed(liquids.room, saturation)) / seconds
+    def release(
+        self, liquids: Liquids, saturation: np.ndarray, seconds: float, rate: np.ndarray, anchor: np.ndarray
+    ) -> None:
+        """Fills in the `rate` at which each cell must give up liquid, to end a step of this length in this state.
 
-    def water_room(self, liquids: Liquids, saturation: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """[cell]: its room for water, stretched so that the liquid which remains after a loss fills it exactly."""
-        remaining = np.maximum(self.liquid - lost, 0.1 * self.liquid)  # only a predicted loss can be so great
-        return liquids.room[:, WATER] * remaining / mixed(liquids.room, saturation)
+        The `anchor` is how much that falls as its pressure rises.
+        """
+        _release(self, liquids, saturation, seconds, rate, anchor)
+
+    def water_room(self, liquids: Liquids, saturation: np.ndarray, outflow: np.ndarray, seconds: float) -> np.ndarray:
+        """[cell]: its room for water, stretched so that the liquid which remains after a step fills it exactly."""
+        room = np.empty(len(saturation))
+        _stretch_room(self.liquid, liquids.room, saturation, outflow, seconds, room)
+        return room
+
+
+@kernel
+def has_drifted(before: Liquids, after: Liquids) -> bool:
+    """Whether the liquids have changed too much for a flow that was solved with those `before`."""
+    drifted = False
+    for cell in range(len(before.room)):
+        for phase in (WATER, OIL):
+            fluidity = before.fluidity[cell, phase]
+            drifted |= abs(after.fluidity[cell, phase] - fluidity) > _FLUIDITY_DRIFT * fluidity
+            drifted |= abs(after.room[cell, phase] - before.room[cell, phase]) > _ROOM_DRIFT * before.room[cell, phase]
+    return drifted
+
+
+@inlined
+def _mixed_in(by_phase: np.ndarray, saturation: np.ndarray, cell: int) -> float:
+    return by_phase[cell, OIL] + saturation[cell] * (by_phase[cell, WATER] - by_phase[cell, OIL])
+
+
+@kernel
+def _release(
+    stores: Stores, liquids: Liquids, saturation: np.ndarray, seconds: float, rate: np.ndarray, anchor: np.ndarray
+) -> None:
+    # A short step takes only its share of what is left over, which would otherwise distort its rates.
+    share = min(1.0, seconds / stores.seconds)
+    for cell in range(len(saturation)):
+        held = stores.fitting[cell] + share * (stores.liquid[cell] - stores.fitting[cell])
+        rate[cell] = (held - _mixed_in(liquids.room, saturation, cell)) * (1 / seconds)
+        anchor[cell] = _mixed_in(liquids.room_slope, saturation, cell) * (1 / seconds)
+
+
+@kernel
+def _stretch_room(
+    liquid: np.ndarray, room: np.ndarray, saturation: np.ndarray, outflow: np.ndarray, seconds: float, found: np.ndarray
+) -> None:
+    for cell in range(len(saturation)):
+        remaining = max(liquid[cell] - seconds * outflow[cell], 0.1 * liquid[cell])  # a prediction may overshoot
+        found[cell] = room[cell, WATER] * remaining / _mixed_in(room, saturation, cell)
 
 
 @kernel

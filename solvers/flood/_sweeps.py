@@ -8,19 +8,23 @@ import numpy as np
 
 from forebay.solvers.flood._compilation import inlined, kernel
 from forebay.solvers.flood._fluids import CAPILLARY, OIL, WATER
-from forebay.solvers.flood._mobility import SHARE, has_capillarity, look_up
+from forebay.solvers.flood._mobility import SHARE, Mobility, has_capillarity, look_up
 from forebay.solvers.flood._water_balance import TINY, Transport, parts_phases, water_leaving, water_share
 
+_STRAIGHT = 0.02
 _MOST_NEWTON_STEPS = 60
 _PURE_NEWTON_STEPS = 8  # after these, every other step is a bisection
 
 
-def sweep(step: Transport, saturation: np.ndarray, phases: np.ndarray, within: float, most_sweeps: int) -> bool:
+def sweep(
+    step: Transport, saturation: np.ndarray, phases: np.ndarray, within: float, most_sweeps: int, doubted: np.ndarray
+) -> bool:
     """Improves the saturation and its `phases` in place, and tells whether they settled.
 
-    A change of less than `within` is not passed downstream.
+    It starts from the wells and the cells that are `doubted`. A change of less than `within` is not passed downstream.
     """
     stale = np.ones(len(phases), dtype=bool)
+    stale[: len(saturation)] = doubted
     parting = np.empty(len(step.links.other), np.uint32)  # room for one node's links that part the phases
     return _sweep(step, saturation, phases, within, most_sweeps, stale, parting)
 
@@ -39,10 +43,12 @@ def _sweep(
     links = step.links
     outward = step.route.outward
     for _ in range(most_sweeps):
+        was_settled = True
         for node in step.route.order:
             if not stale[node]:
                 continue
             stale[node] = False
+            was_settled = False
 
             # Links along which both phases move together can be summed once.
             water_in = all_in = all_out = 0.0
@@ -66,7 +72,7 @@ def _sweep(
             if change + abs(phases[node, SHARE] - share_before) > within:
                 for link in range(links.starts[node], links.starts[node + np.uint32(1)]):
                     stale[links.other[link]] |= _feeds(step, phases, link)
-        if not stale.any():
+        if was_settled:
             return True
     return False
 
@@ -84,6 +90,7 @@ def _solve_cell(
 ) -> float:
     """Newton's method, kept inside a bracket since the curve is S-shaped. It returns the change in saturation."""
     storage = step.storage[cell]
+    straight = _STRAIGHT * within  # over a move whose square is less, the curves need no second look
     low, high = 0.0, 1.0
     value = saturation[cell]
     for attempt in range(_MOST_NEWTON_STEPS):
@@ -97,11 +104,17 @@ def _solve_cell(
             slope += leaving_slope
         if abs(excess) <= 0.1 * within * storage or high - low < 1e-15:
             break
-        if excess > 0:
-            high = value
-        else:
-            low = value
-        wanted = value - excess / slope
+        high = value if excess > 0 else high
+        low = low if excess > 0 else value
+        move = -excess / slope
+        wanted = value + move
+        water = own.water + move * own.water_slope
+        oil = own.oil + move * own.oil_slope
+        if move * move < straight and min(water, oil) >= 0 and low < wanted < high:
+            own = Mobility(water, oil, own.capillary + move * own.capillary_slope, 0.0, 0.0, 0.0)
+            share += move * steepness
+            value = wanted
+            break
         if low < wanted < high and not (attempt > _PURE_NEWTON_STEPS and attempt % 2):
             value = wanted
         else:  # a cell full of water is often at the very end

@@ -31,6 +31,8 @@ _NEGLIGIBLE_RATES = (1e-6, 1e-5, *[1e-4] * 14)
 _PREDICTED_WITHIN = 1e-2  # in saturation
 _PREDICTED_WITH_CAPILLARITY = 1e-4  # which turns an error in saturation into one in pressure
 _SOLVED_WITHIN = 1e-7
+_LARGE_SOLVED_WITHIN = 5e-5  # where the pressure is not solved exactly either
+_ON_TREND = 4e-3  # there, a cell that kept this near to its trend in one step is predicted by that in the next
 
 
 class TimeStep(NamedTuple):
@@ -62,14 +64,18 @@ class TwoPhaseFlood:
         self.links = links_of(solver.node_count, solver.ends, field.mesh.transmissibility)
         self._field = field
         self._duration = duration
+        self._is_small = solver.is_direct
         self._controls: Controls | None = None
         self._closures = Closures(field)
-        self._length = StepLength(field, stepping, self._present_phases())
+        self._length = StepLength(field, stepping, self._present_phases(), self.flow.liquids)
         self._trend = np.zeros_like(self.saturation)  # its change a second, over the last step
+        self._all_cells = np.ones(len(self.saturation), dtype=bool)
+        self._off_trend = self._all_cells  # the cells for which that is not prediction enough
         self._well_inflow = np.zeros(field.well_count)
 
     def advance(self, given: Controls, until: float) -> Iterator[TimeStep]:
         """Floods on to this time, and yields each step."""
+        self._closures.reopen(given)
         given = given.averaged(self._field.perforations.well)
         for _ in range(_MOST_STEPS):
             left = until - self.seconds
@@ -94,6 +100,7 @@ class TwoPhaseFlood:
     def _change_controls(self, controls: Controls, left: float) -> None:
         """Finds the flow under new controls, from which the next step is planned and predicted."""
         self._controls = controls
+        self._off_trend = self._all_cells
         seconds = min(self._length.planned(self._well_inflow), left)
         goal = Goal(self.stores, seconds, self.saturation, self._present_phases(), self.flow.liquids.fluidity)
         self._solve_flow(controls, goal)
@@ -127,7 +134,10 @@ class TwoPhaseFlood:
 
     def _keep(self, attempt: _Attempt) -> None:
         saturation = attempt.end.saturation
-        self._trend = (saturation - self.saturation) / attempt.seconds
+        trend = (saturation - self.saturation) / attempt.seconds
+        if not self._is_small:
+            self._off_trend = np.abs(trend - self._trend) > _ON_TREND / attempt.seconds
+        self._trend = trend
         self.saturation = saturation
         if self._field.elasticity is None:
             self.stores = self.stores._replace(water=attempt.water)
@@ -147,16 +157,17 @@ class TwoPhaseFlood:
         It is repeated while the producers' water shares, which their limits were met for, turn out otherwise.
         """
         expected_share = None
+        solved_within = _SOLVED_WITHIN if self._is_small else _LARGE_SOLVED_WITHIN
         within = _PREDICTED_WITH_CAPILLARITY if self._field.fluids.has_capillarity else _PREDICTED_WITHIN
         for _ in range(_MOST_HALVINGS):
             guess = np.clip(self.saturation + seconds * self._trend, 0.0, 1.0)
-            predicted = self._transport(seconds, guess, within).end
+            predicted = self._transport(seconds, guess, within, self._off_trend).end
             goal = Goal(self.stores, seconds, predicted.saturation, predicted.phases, self.flow.liquids.fluidity)
             tried: list[np.ndarray] = []
             misses: list[np.ndarray] = []
             for negligible in _NEGLIGIBLE_RATES:
                 self._solve_flow(controls, goal._replace(water_share=expected_share))
-                attempt = self._transport(seconds, predicted.saturation, _SOLVED_WITHIN)
+                attempt = self._transport(seconds, predicted.saturation, solved_within, self._all_cells)
                 water_share = attempt.end.water_share
                 if not attempt.end.settled:
                     break
@@ -176,15 +187,15 @@ class TwoPhaseFlood:
         self._well_inflow = self._solved.well_inflow
         self._route = route_of(self.links, self._solved.flux, self.flow.connections.sinking)
 
-    def _transport(self, seconds: float, guess: np.ndarray, within: float) -> _Attempt:
+    def _transport(self, seconds: float, guess: np.ndarray, within: float, doubted: np.ndarray) -> _Attempt:
         """Moves the water along the last flow that was solved."""
         liquids = self.flow.liquids
         room = self._field.pore_volume
         if self._field.elasticity is not None:
-            room = self.stores.water_room(liquids, guess, lost=seconds * self._solved.cell_outflow)
+            room = self.stores.water_room(liquids, guess, self._solved.cell_outflow, seconds)
         curves = curves_of(self._field, liquids.fluidity)
         step = Transport(self.links, self._route, self._well_inflow, curves, room / seconds, self.stores.water / room)
-        end = advance_saturation(step, guess, within)
+        end = advance_saturation(step, guess, within, doubted)
         return _Attempt(seconds, end, room * end.saturation)
 
 

@@ -33,10 +33,11 @@ def stacked_pairs(deck: Contents, geometry: Geometry, grid: Grid, too_small: np.
     """[pair, 2]: the active cells that are joined vertically. MINPV has removed those that are `too_small`."""
     pairs = _next_active(grid)
     mean_gap, widest_gap = geometry.gaps(pairs.upper, pairs.lower)
-    adjacent = pairs.lower[0] == pairs.upper[0] + 1
+    layers_between = pairs.lower[0] - pairs.upper[0] - 1
+    adjacent = layers_between == 0
     touching = widest_gap < _SLIVER
     removed = pairs.sum_between(np.where(too_small, geometry.size[0], 0.0))
-    only_removed = (removed > 0) & (mean_gap - removed < _SLIVER)
+    only_removed = ~adjacent & (pairs.sum_between(too_small * 1) == layers_between)
 
     if "PINCH" in deck:
         joined = touching | _pinched(deck, mean_gap, removed)

@@ -13,7 +13,7 @@ class Props(NamedTuple):
     """The parts of an oilfield that PROPS gives."""
 
     fluids: Fluids
-    swelling: np.ndarray  # [cell]: the factor by which the pores are larger than the deck's
+    swelling: float  # the factor by which the pores are larger than the deck's
     elasticity: Elasticity | None
     scaling: np.ndarray | None
 
@@ -22,20 +22,17 @@ def props_at_start(pvt: Pvt, start: InitialState) -> Props:
     """The fluids are those of the first cell's region, at the level of the initial pressure."""
     level = start.level
     functions = start.functions
-    water, oil, _ = pvt.regions[pvt.region[0]]
+    water, oil = pvt.regions[pvt.region[0]]
     fluids = Fluids(
         viscosity=(water.viscosity(level), oil.viscosity(level)),
         density=(water.density(level), oil.density(level)),
         volume_factor=(water.volume_factor(level), oil.volume_factor(level)),
         tables=functions.tables,
     )
-    swelling = np.array([np.interp(level, PRESSURES, region.pores) for region in pvt.regions])
-    tables = [
-        elasticity_table(region.pores / own, region.water, region.oil, fluids)
-        for region, own in zip(pvt.regions, swelling, strict=True)
-    ]
+    swelling = float(np.interp(level, PRESSURES, pvt.pores))
+    tables = [elasticity_table(pvt.pores / swelling, region.water, region.oil, fluids) for region in pvt.regions]
     surface_density = np.array([[region.water.surface_density, region.oil.surface_density] for region in pvt.regions])
     elasticity = Elasticity(np.array(tables), surface_density / fluids.volume_factor, pvt.region, start.pressure)
     is_rigid = not (np.ptp(elasticity.table, axis=(0, 1)).any() or np.ptp(elasticity.density, axis=0).any())
     scaling = scaling_of(functions.unscaled, functions.own, functions.three_points) if functions.is_scaled else None
-    return Props(fluids, swelling[pvt.region], None if is_rigid else elasticity, scaling)
+    return Props(fluids, swelling, None if is_rigid else elasticity, scaling)

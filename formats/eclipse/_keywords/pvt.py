@@ -25,7 +25,6 @@ class PvtRegion(NamedTuple):
 
     water: Liquid
     oil: Liquid
-    pores: np.ndarray  # the factor on the deck's pore volume
 
 
 class Pvt(NamedTuple):
@@ -33,12 +32,14 @@ class Pvt(NamedTuple):
 
     regions: list[PvtRegion]
     region: np.ndarray  # [cell]
+    pores: np.ndarray  # the factor on the deck's pore volume, at each pressure
 
 
 def read_pvt(deck: Contents, active: np.ndarray) -> Pvt:
     """The liquids and the rock."""
     region = deck.cells.numbers("PVTNUM", active, len(by_region(deck.required("PVTW"))))
-    return Pvt([_read_region(deck, number) for number in range(region.max() + 1)], region)
+    regions = [_read_region(deck, number) for number in range(region.max() + 1)]
+    return Pvt(regions, region, _read_pores(deck, len(regions)))
 
 
 def _read_region(deck: Contents, number: int) -> PvtRegion:
@@ -50,7 +51,6 @@ def _read_region(deck: Contents, number: int) -> PvtRegion:
     return PvtRegion(
         water=_constant_compressibility(of_region(deck.required("PVTW"), number), deck.units, water_density),
         oil=read_oil(oil, deck.units, oil_density),
-        pores=_pores(of_region(deck.last["ROCK"], number), deck.units) if "ROCK" in deck else np.ones(len(PRESSURES)),
     )
 
 
@@ -96,6 +96,16 @@ def _constant_compressibility(record: Record, units: Units, density: float) -> L
     shrinkage = _growth(compressibility * above_reference) / factor
     fluidity = _growth((compressibility - viscosibility) * above_reference) / factor / viscosity
     return Liquid(shrinkage, fluidity, density)
+
+
+def _read_pores(deck: Contents, region_count: int) -> np.ndarray:
+    if "ROCK" not in deck:
+        return np.ones(len(PRESSURES))
+    first, *others = (_pores(record, deck.units) for record in by_region(deck.last["ROCK"])[:region_count])
+    if not all(np.array_equal(first, other) for other in others):
+        cause = "its first record holds in every region, as in OPM Flow 2022.10; others go by PVTNUM"
+        deck.findings.warn(deck.last["ROCK"].error(cause))
+    return first
 
 
 def _pores(record: Record, units: Units) -> np.ndarray:

@@ -49,16 +49,18 @@ def _face_multipliers(deck: Contents, grid: Grid, mesh: Mesh, places: np.ndarray
 
 
 def _multiply_by_faults(deck: Contents, by_side: np.ndarray) -> None:
-    """In each section, a fault's last MULTFLT holds. That of EDIT multiplies that of GRID."""
+    """A fault's last MULTFLT holds."""
     faces = deck.records("FAULTS")
-    names = list(dict.fromkeys(record.word(1) for record in faces))
-    multiplier = dict.fromkeys(names, 1.0)
-    for section in ("GRID", "EDIT"):
-        latest: dict[str, float] = {}
-        for record in deck.records_in(section, "MULTFLT"):
-            latest |= dict.fromkeys(record.matching(1, names, "FAULTS has named no fault"), record.number(2, least=0))
-        for name, factor in latest.items():
-            multiplier[name] *= factor
+    multiplier = {record.word(1): 1.0 for record in faces}
+    in_grid = deck.records_in("GRID", "MULTFLT")
+    scaled_in_grid: set[str] = set()
+    for number, record in enumerate(deck.records("MULTFLT")):
+        named = record.matching(1, multiplier, "FAULTS has named no fault")
+        multiplier |= dict.fromkeys(named, record.number(2, least=0))
+        if number < len(in_grid):
+            scaled_in_grid.update(named)
+        elif scaled_in_grid.intersection(named):
+            deck.findings.warn(record.error("replaces that of GRID, as in OPM Flow 2022.10; others multiply the two"))
 
     for record in faces:
         side = record.choice(8, _SIDES)

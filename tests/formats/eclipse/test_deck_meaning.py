@@ -17,6 +17,9 @@ from forebay.solvers._units import MILLIDARCY
 ON_PRESSURE = ("RATE 20 1* 300", "BHP 2* 193")
 CURVES = " 0.8 0.6 0 0 /\n"
 OTHER_CURVES = " 0.1 0 1 0\n 0.9 1 0 0 /\n"
+SWFN_AND_SOF2 = "SWFN\n 0.2 0 0\n 0.4 0.1 0\n 0.6 0.3 0\n 0.8 0.6 0 /\nSOF2\n 0.2 0\n 0.4 0.1\n 0.6 0.4\n 0.8 0.9 /\n"
+NARROWED = "EQUALS\n SWL 0.3 /\n SWCR 0.3 /\n SWU 0.6 /\n SOWCR 0.4 /\n KRW 0.3 /\n/\n"
+NARROW_CURVES = " 0.3 0 0.9 0\n 0.4 0.05 0.4 0\n 0.5 0.15 0.1 0\n 0.6 0.3 0 0 /\n"
 P1 = " P1 2* 1 2 OPEN 2* 0.2 1* 1.5 /\n"
 UPWARDS = " P1 2* 2 2 OPEN 2* 0.2 1* 1.5 /\n P1 2* 1 1 OPEN 2* 0.2 1* 1.5 /\n"
 ACTION = "ACTIONX\n NEVER 1 /\n WWCT P1 > 2 /\n/\nWELOPEN\n P1 SHUT /\n/\nWEFAC\n I1 0.5 /\n/\nENDACTIO\n"
@@ -88,6 +91,45 @@ SAME = {
         [on_day_400("WCONPROD\n P1 OPEN LRAT 1* 0 1* 9 1* 190 /\n/")],
         [on_day_400("WELOPEN\n P1 STOP /\n/")],
     ),
+    "a named fault multiplies its faces": (
+        [in_grid("FAULTS\n F1 3 3 1 5 1 3 X /\n F2 1 6 3 3 1 1 Y- /\n/\nMULTFLT\n 'F*' 0.5 /\n F1 0.1 /\n/")],
+        [in_grid("EQUALS\n MULTX 0.1 3 3 1 5 1 3 /\n MULTY 0.5 1 6 2 2 1 1 /\n/")],
+    ),
+    "regions are multiplied and parted": (
+        [in_grid("MULTNUM\n 30*1 60*2 /\nMULTIREG\n PORO 0.5 1 M /\n/\nMULTREGT\n 1 2 0.01 /\n/")],
+        [in_grid("MULTPV\n 30*0.5 60*1 /\nMULTZ\n 30*0.01 60*1 /")],
+    ),
+    "EDIT changes transmissibilities and pore volumes": (
+        [in_grid("EDIT\nMULTIPLY\n TRANX 0.3 /\n PORV 2 /\n/\nTRANZ\n 30*0 60* /")],
+        [in_grid("EQUALS\n MULTX 0.3 /\n MULTPV 2 /\n MULTZ 0 4* 1 1 /\n/")],
+    ),
+    "EDITNNC scales what NNC adds": (
+        [in_grid("NNC\n 1 1 1 6 5 3 8 /\n/\nEDIT\nEDITNNC\n 6 5 3 1 1 1 0.25 /\n/")],
+        [in_grid("NNC\n 1 1 1 6 5 3 2 /\n/")],
+    ),
+    "SWFN and SOF2 are SWOF": (
+        [(SMALL_DECK[SMALL_DECK.index("SWOF") : SMALL_DECK.index(CURVES) + len(CURVES)], SWFN_AND_SOF2)],
+        [],
+    ),
+    "end points stretch a table": (
+        [("UNIFOUT", "ENDSCALE\n/"), ("SOLUTION", f"{NARROWED}SOLUTION")],
+        [(" 0.2 0 0.9 0\n 0.4 0.1 0.4 0\n 0.6 0.3 0.1 0\n" + CURVES, NARROW_CURVES)],
+    ),
+    "gas that is never there changes nothing": (
+        [
+            ("OIL\nWATER", "OIL\nWATER\nGAS"),
+            ("SOLUTION", "SGOF\n 0 0 0.9 0\n 0.8 1 0 0 /\nPVDG\n 1 1 0.01 /\nSOLUTION"),
+        ],
+        [],
+    ),
+    "an efficiency scales a well's connections and limits": (
+        [on_day_400("WEFAC\n P1 0.5 /\n/\nWELTARG\n P1 LRAT 4 /\n/")],
+        [on_day_400("WPIMULT\n P1 0.5 /\n/\nWELTARG\n P1 LRAT 2 /\n/")],
+    ),
+    "a history gives a target": (
+        [on_day_400("WCONHIST\n P1 OPEN LRAT 2 1 /\n/")],
+        [on_day_400("WCONPROD\n P1 OPEN LRAT 3* 3 /\n/")],
+    ),
     "a huge limit is none": ([("BHP 5* 190", "ORAT 1e20 4* 190")], []),
     "what is skipped does not run": ([in_grid("SKIP\nMULTIPLY\n PORO 0.5 /\n/\nnot a keyword\nENDSKIP")], []),
     "an empty title takes no keyword": ([(" A title / with a slash", "")], []),
@@ -117,7 +159,7 @@ def test_a_deck_means_what_a_plainer_one_does(tmp_path, name):
         (on_day_400(ACTION), ["ACTIONX", "ENDACTIO"]),
         (in_grid("CARFIN\n FINE 1 1 1 1 1 1 2 2 2 /\nEQUALS\n PORO 0.1 /\n/\nENDFIN"), ["CARFIN"]),
         (on_day_400("GECON\n FIELD 1 /\n/"), ["GECON"]),
-        (in_grid("MULTIREG\nPORO 0.5 9 M /\n/"), ["MULTIREG"]),
+        (in_grid("OPERATER\nPORO 9 MULTA PORO 2 0 /\n/"), ["OPERATER"]),
     ],
 )
 def test_nothing_inside_what_is_ignored_runs(tmp_path, change, ignored):
@@ -170,7 +212,7 @@ def test_the_faces_between_two_columns_add_up_to_the_height_that_they_share(tmp_
         (("METRIC", "METRIC\nFIELD"), "FIELD", "the deck also has METRIC"),
         (("METRIC", "LAB"), "LAB", "units must be METRIC or FIELD"),
         (("\nDX", "\nSPECGRID\n 5 6 3 /\nDX"), "SPECGRID", "another size"),
-        (("\nDX", "\nINIT\nMULTFLT F 0 /\n/\nDX"), "MULTFLT", "is not supported"),
+        (("\nDX", "\nINIT\nTHPRESFT F 0 /\n/\nDX"), "THPRESFT", "is not supported"),
         ((" 90*20 /", " 30*20 60*40 /"), " 30*20", "DX varies within column 1.*OLDTRAN"),
         ((" 30*2000 /", " 30*2000 30*2012 30*2016 /"), " 30*2000", "cell 1 1 2 is not the bottom.*OLDTRAN"),
         (on_day_400("WELTARG\n P1 LRAT 3\n I1 BHP 250 /\n/"), " P1 LRAT", "more than its 3 items"),
@@ -184,7 +226,14 @@ def test_the_faces_between_two_columns_add_up_to_the_height_that_they_share(tmp_
         (in_grid("SKIP"), "SKIP", "has no ENDSKIP"),
         (in_grid("EQUALS\n PERMX 1e-13 /\n/"), " PERMX 1e-13", "the largest PERMX is 1e-13 mD"),
         (("2000 200 2100", "2000 2e7 2100"), "EQUIL", r"the initial pressure is 2e\+07 bar"),
-        ((" 0.2 0 0.9 0", " 0.2 0 0.9 0.5"), " 0.2 0 0.9", "capillary pressure is not supported.*model.simulator"),
+        ((" 0.8 0.6 0 0", " 0.8 0.6 0 0.5"), " 0.2 0 0.9", "capillary pressure must not rise"),
+        (("PVCDO\n 200 1 0 2 0", "PVDO\n 100 1 2\n 300 1.1 2"), " 100 1 2", "the volume factor rises with pressure"),
+        (("SOLUTION", "SWCR\n 90*0.3 /\nSOLUTION"), " 90*0.3", "SWCR needs ENDSCALE"),
+        (in_grid("FAULTS\n F 2 3 1 5 1 3 X /\n/"), " F 2 3", "one deep towards X"),
+        (in_grid("COORD\n 5*0 /\nZCORN\n 720*1 /"), " 5*0", "has 5 values, and this grid needs 252"),
+        (on_day_400("WECON\n P1 2* 0.5 2* +CON /\n/"), " P1 2* 0.5", "item 7 is .CON.*model.simulator"),
+        (on_day_400("GCONINJE\n FIELD WATER VREP 3* 1 /\n/"), "GCONINJE", "needs some compressibility"),
+        (("1 2 OPEN 2* 0.2", "1 2 OPEN 2 1* 0.2"), " P1 2* 1 2", "a saturation table other than the cell's"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused_with_its_line_and_never_told_to_be_ignored(

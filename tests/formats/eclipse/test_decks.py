@@ -71,7 +71,7 @@ def test_field_units_give_the_metric_answer(tmp_path):
         ("30*2000 /", "30*2000 30*2002 30*2006 /"),
         ("'perm.inc' /", "./perm.inc /"),
         (" 0.4 0.1 0.4 0\n", " 0.3 1* 1* 0\n 0.4 0.1 0.4 0\n"),
-        ("PVCDO\n 200 1 0 2 0 /", "PVDO\n 100 1 1.5\n 300 1 3 /"),
+        ("PVCDO\n 200 1 0 2 0 /", "PVDO\n 100 1 2\n 300 1 2 /"),
         ("EQUIL\n 2000 200 2100 0 /", "PRESSURE\n 90*200 /\nSWAT\n 90*0.2 /"),
         ("1 JAN 2022 /\n 1 JAN 2025 /\n/", "1 'JAN' 2022 /\n/\nTUNING\n 1 30 /\n/\n/\nTSTEP\n 1096 /"),
         ("GRID\n", "GRID ======\nINIT\nRPTGRID\nDX\n/\n"),
@@ -99,24 +99,23 @@ def test_wells_open_shut_and_change_target_on_their_dates(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("OIL\nWATER", "GAS\nOIL\nWATER", "GAS is not supported: only oil and water"),
-        ("NTG\n", "MULTFLT\n F 0 /\n/\nNTG\n", "MULTFLT is not supported: it could change the answer"),
+        ("OIL\nWATER", "DISGAS\nOIL\nWATER", "DISGAS is not supported: only oil and water"),
+        ("NTG\n", "THPRESFT\n F 0 /\n/\nNTG\n", "THPRESFT is not supported: it could change the answer"),
         ("PORO\n", "PORRO\n", r"PORRO is not supported.*did you mean PORO"),
         (" 90*0.25 /", " 89*0.25 /", "PORO: has 89 values for 90 cells"),
         (" 90*0.25 /", " 7*0.25 25 82*0.25 /", "PORO is 25, which is out of range, in cell 2 2 1"),
         (" 90*0.25 /", " 90*0,25 /", "has 91 values"),
         (" 90*0.25 /", " 99999999999*0.25 /", "more than 200,000,000"),
         (" 90*0.25 /\nNTG", " 90*0.25 NTG", "'NTG' is not a number; is a / missing"),
-        (" 0.2 0 0.9 0", " 0.2 0 0.9 0.5", "capillary pressure is not supported"),
         (" 'perm.inc' /", " 'absent.inc' /", "absent.inc: no such file"),
         (" 'perm.inc' /", " 'SMALL.DATA' /", "includes itself"),
         (" P1 G 6 1", " P1 G 7 1", "WELSPECS: item 3 is 7, not a whole number from 1 to 6"),
-        (" 'P*' OPEN BHP", " 'P*' OPEN GRUP", "item 3 is GRUP"),
+        (" 'P*' OPEN BHP", " 'P*' OPEN THP", "item 3 is THP"),
         (" 'P*' OPEN BHP 5* 190", " 'P*' OPEN BHP 5* 190 20", "tubing-head pressure limit, is not supported"),
         (" 'P*' OPEN", " 'Q*' OPEN", "no WELSPECS has named a well Q"),
         (" 'I*' WATER", " 'I*' GAS", "item 2 is GAS"),
         (" 1 JAN 2022", " 1 JAN 2020", "time must move forward"),
-        (" PERMZ 0.1", " TRANZ 0.1", "TRANZ is not supported"),
+        (" PERMZ 0.1", " PERMR 0.1", "PERMR is not supported"),
     ],
 )
 def test_a_fault_is_named_with_its_line(tmp_path, old, new, message):
@@ -136,10 +135,10 @@ def test_a_damaged_deck_is_read_or_refused_and_never_crashes(tmp_path_factory, p
         assert "SMALL.DATA" in str(error)
 
 
-def test_what_is_neglected_or_ignored_is_said(tmp_path):
+def test_what_is_ignored_is_said(tmp_path):
     path = write_deck(tmp_path, ("200 1 0 0.5", "200 1 4e-5 0.5"), ("NTG\n", "PINCH\n 0.1 /\nNTG\n"))
     printed = cli("simulate", path, "--set", 'model.ignore=["pinch"]').stdout
-    assert "Compressibility (PVTW) is neglected. Ignored as asked: PINCH." in printed
+    assert "Ignored as asked: PINCH." in printed
 
 
 def test_a_realisation_may_give_an_array_that_the_deck_derives(tmp_path):
@@ -159,3 +158,18 @@ def test_a_realisation_takes_its_arrays_place_before_the_decks_operations(tmp_pa
     assert found[0] != outputs(path)["oil_m3"]
     write_permeability(tmp_path / "perm.inc", 1)
     assert found == [outputs(path)["oil_m3"]] * 3
+
+
+@given(st.lists(st.tuples(st.integers(1, 4), st.none() | st.floats(-1e9, 1e9), st.booleans()), min_size=1, max_size=9))
+def test_repeats_and_defaults_are_read_as_they_were_meant(runs):
+    tokens = [f"{n}*" if value is None else f"{n}*{value}" if short else f"{value} " * n for n, value, short in runs]
+    (keyword,) = DeckReader(None).parse("PORO\n" + "\n".join(tokens) + " /", "a text")
+    expected = [np.nan if value is None else value for n, value, _ in runs for _ in range(n)]
+    np.testing.assert_array_equal(keyword.records[0].values, expected)
+
+
+@pytest.mark.parametrize("text", ["2*3*4", "1.5*2", "*3", "0*3", "1-2", "1e", "1.2.3", "2 - 3", "1e999", "nan"])
+def test_what_only_looks_like_numbers_is_refused(text):
+    (keyword,) = DeckReader(None).parse(f"PORO\n 1 {text} 2 /", "a text")
+    with pytest.raises(forebay.InputError, match="line 2: PORO"):
+        _ = keyword.records[0].values

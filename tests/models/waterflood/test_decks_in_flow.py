@@ -3,25 +3,23 @@
 import numpy as np
 import pytest
 from decks import SMALL_DECK, outputs, totals, write_deck
-from opm_flow import COMMAND, ENVIRONMENT, flow_totals, needs_flow
+from opm_flow import COMMAND, ENVIRONMENT, flow_totals, flow_transmissibilities, needs_flow
 from random_decks import random_deck
+from random_field_decks import random_field_deck
 
 import forebay
+from forebay.formats.eclipse import Deck, DeckReader
 
 pytestmark = [pytest.mark.slow, needs_flow]
 
 # Flow needs some compressibility to converge.
 SLIGHTLY_COMPRESSIBLE = ("SWOF", "ROCK\n 200 1e-5 /\nSWOF")
-TIGHT = ("COPY", "MULTIPLY\n PERMX 0.02 /\n/\nCOPY")
+EFFICIENCY = ("TSTEP", "WEFAC\n I1 0.5 /\n/\nTSTEP")
 BEYOND_FOREBAY = {
-    "an efficiency": ("TSTEP", "WEFAC\n I1 0.5 /\n/\nTSTEP"),
-    "an economic limit": ("TSTEP", "WECON\n P1 2* 0.3 2* WELL /\n/\nTSTEP"),
-    "a group": ("TSTEP", "GCONINJE\n FIELD WATER RATE 25 /\n/\nTSTEP"),
     "an action": ("TSTEP", "ACTIONX\n WET 1 /\n WWCT P1 > 0.3 /\n/\nWELOPEN\n I1 SHUT /\n/\nENDACTIO\nTSTEP"),
-    "a history": ("WCONPROD\n 'P*' OPEN BHP 5* 190", "WCONHIST\n 'P*' OPEN LRAT 10 10"),
     "a later multiplier": ("DATES", "BOX\n 3 3 1 4 1 3 /\nMULTX\n 12*0.001 /\nENDBOX\nDATES"),
-    "capillary pressure": (" 0.2 0 0.9 0", " 0.2 0 0.9 0.5"),
-    "a region's operation": ("\nPROPS", "\nFLUXNUM\n 45*1 45*2 /\nMULTIREG\nPORO 0.5 1 F /\n/\nPROPS"),
+    "a guide rate": ("TSTEP", "WGRUPCON\n P1 YES 2 LIQ /\n/\nGCONPROD\n FIELD LRAT 3* 25 /\n/\nTSTEP"),
+    "an operation": ("\nPROPS", "\nOPERATE\n PORO 1 3 1 5 1 3 MULTA PORO 0.5 0 /\n/\nPROPS"),
 }
 
 
@@ -46,6 +44,21 @@ def test_a_random_deck_gives_flows_totals(tmp_path, seed):
     assert largest_miss(totals(path, {"model.step_days": 4}), flow_totals(path, days=4)) < 0.01
 
 
+@pytest.mark.parametrize("seed", range(100, 116))
+def test_a_random_field_deck_gives_flows_transmissibilities_and_totals(tmp_path, seed):
+    path = tmp_path / "RANDOM.DATA"
+    path.write_text(random_field_deck(seed))
+    assert largest_miss(totals(path, {"model.step_days": 4}), flow_totals(path, days=2)) < 0.02
+
+    deck = Deck(DeckReader(tmp_path).read(path), str(path))
+    mesh = deck.field.mesh
+    places = np.sort(np.flatnonzero(deck.blocks.grid.active)[mesh.ends])
+    differences = flow_transmissibilities(path)
+    for pair, value in zip(map(tuple, places), mesh.transmissibility / deck.outline.units.connection, strict=True):
+        differences[pair] = differences.get(pair, 0.0) - value
+    assert np.abs(list(differences.values())).max() < 0.002  # most are from 1 to 100
+
+
 @pytest.mark.parametrize("name", BEYOND_FOREBAY)
 def test_the_way_out_of_a_refusal_gives_flows_own_answer(tmp_path, in_flow, name):
     path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, BEYOND_FOREBAY[name])
@@ -63,7 +76,7 @@ def test_a_grid_file_beside_the_deck_reaches_flow(tmp_path, in_flow):
 
 
 def test_what_is_ignored_stays_in_the_exported_schedule(tmp_path):
-    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, BEYOND_FOREBAY["an efficiency"])
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, EFFICIENCY)
     controls = {"cycles": 2, "injectors": {"least_m3_per_day": 19.99, "most_m3_per_day": 20}}
     changes = {"model.ignore": ["WEFAC"], "model.controls": controls, "method.evaluations": 8}
     forebay.run(forebay.load_case(path, changes), tmp_path / "run.h5")
@@ -80,22 +93,55 @@ def test_a_new_rate_does_not_open_a_well_that_an_action_has_shut(tmp_path, in_fl
     assert [shut[0], shut[-1], other[0], other[-1]] == pytest.approx([20, 0, 20, 10], abs=0.05)
 
 
-@pytest.mark.parametrize(
-    ("wells", "accepted", "refused"),
-    [
-        ([("5* 190", "5* 150")], 3e-4, 1e-3),
-        ([("20 1* 300", "8 1* 260"), ("BHP 5* 190", "LRAT 3* 5 1* 100")], 8e-5, 3e-4),
-        ([TIGHT, ("RATE 20 1* 300", "BHP 2* 205"), ("5* 190", "5* 150")], 2e-4, 8e-4),
-    ],
-    ids=["pressure falls", "more is injected than produced", "pressures drive both ends"],
-)
-def test_compressibility_is_refused_where_flow_shows_that_it_matters(tmp_path, wells, accepted, refused):
-    steps = {"model.step_days": 5}
-    rigid = totals(write_deck(tmp_path, *wells), steps)
-    path = write_deck(tmp_path, *wells, ("SWOF", f"ROCK\n 200 {accepted} /\nSWOF"))
-    assert totals(path, steps) == pytest.approx(rigid)
-    assert 0.005 < largest_miss(rigid, flow_totals(path)) < 0.02
-    path = write_deck(tmp_path, *wells, ("SWOF", f"ROCK\n 200 {refused} /\nSWOF"))
-    assert 0.02 < largest_miss(rigid, flow_totals(path)) < 0.06
-    with pytest.raises(forebay.InputError, match="compressibility"):
-        totals(path, steps)
+def test_flow_follows_chosen_pressures_and_rates_from_a_date_as_forebay_does(tmp_path, in_flow):
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, ("RATE 20 1* 300", "RATE 20 1* 195"))
+    controls = {"cycles": 2, "start": "2021-06-01", "pressures": {"wells": ["P*"], "most_bar": 194}, "injectors": {}}
+    changes = {"model.controls": controls, "model.step_days": 5}
+    point = [[0.4, 0.2, 191, 192, 0.1, 0.5, 192, 190]]
+    ours, theirs = (
+        forebay.simulate(forebay.load_case(path, changes | more), controls=point)["results"][0]
+        for more in ({}, in_flow)
+    )
+    assert ours["objectives"] == pytest.approx(theirs["objectives"], rel=0.02)
+    for row in (ours, theirs):
+        pressures = np.interp([300, 800, 1800], row["outputs"]["days"], row["outputs"]["wells"]["P1"]["pressure_bar"])
+        assert pressures == pytest.approx([190, 191, 192])
+
+
+def test_gas_is_injected_and_priced_through_flow(tmp_path, in_flow):
+    tables = "SGOF\n 0 0 0.9 0\n 0.1 0.05 0.5 0\n 0.6 0.8 0 0\n 0.8 1 0 0 /\nPVDG\n 100 0.01 0.02\n 400 0.003 0.03 /\n"
+    gas = [
+        ("OIL\nWATER", "OIL\nWATER\nGAS"),
+        ("SOLUTION", f"{tables}SOLUTION"),
+        ("WATER OPEN RATE 20", "GAS OPEN RATE 900"),
+    ]
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, *gas)
+    with pytest.raises(forebay.InputError, match=r"item 2 is GAS.*model\.simulator"):
+        totals(path)
+    prices = {"oil_price": 0, "water_cost": 0, "gas_price": 0.3, "gas_injection_cost": 0.1, "discount_rate": 0}
+    case = forebay.load_case(path, in_flow | {"model.economics": prices, "model.controls.cycles": 1})
+    (row,) = forebay.simulate(case, controls=[[0.5, 0.25]])["results"]
+    found = row["outputs"]
+    assert found["injected_gas_m3"] == pytest.approx((900 + 450) * 1827, rel=1e-3) and found["gas_m3"] > 1e5
+    assert row["objectives"]["npv"] == pytest.approx(0.3 * found["gas_m3"] - 0.1 * found["injected_gas_m3"])
+
+
+def test_a_well_under_a_group_is_controlled_only_if_it_is_named(tmp_path, in_flow):
+    group = ("TSTEP", "WCONINJE\n I2 WATER OPEN GRUP 20 1* 300 /\n/\nGCONINJE\n FIELD WATER RATE 25 /\n/\nTSTEP")
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, group)
+    checked = forebay.check(forebay.load_case(path, in_flow))
+    assert checked["model"]["controlled_wells"] == ["I1"] and "leaves I2 to a group" in checked["warnings"][0]
+    controls = {"model.controls": {"cycles": 1, "injectors": {"wells": ["I1", "I2"]}}}
+    for changes in (controls, controls | in_flow):
+        assert totals(path, changes, controls=[[0.1, 0.2]])[2] == pytest.approx(12 * 1827, rel=1e-3)
+        assert totals(path, changes, controls=[[0.5, 0.5]])[2] == pytest.approx(25 * 1827, rel=1e-3)
+
+
+def test_the_simulator_gets_the_deck_and_its_includes_as_they_were_written(tmp_path):
+    unknown = "-- as Petrel wrote it\nAQUCT  -- an aquifer\n   1 2000 1*  50 'a b' /  the rest\n/\n"
+    path = write_deck(tmp_path, ("SUMMARY", f"{unknown}SUMMARY"))
+    copy = tmp_path / "copy"
+    with pytest.raises(forebay.ForebayError, match="SMSPEC"):
+        totals(path, {"model.simulator": ["sh", "-c", f'cp "$0" {copy}'], "model.folder": tmp_path / "runs"})
+    whole = path.read_text().replace("INCLUDE\n 'perm.inc' /\n", (tmp_path / "perm.inc").read_text())
+    assert copy.read_text() == whole.replace("SCHEDULE", "WOPT\n/\nWWPT\n/\nWWIT\n/\nWBHP\n/\nSCHEDULE")

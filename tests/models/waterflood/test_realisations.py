@@ -1,7 +1,9 @@
 """A waterflood's realisations take the place of the right arrays, and change something."""
 
+import shutil
+
 import pytest
-from decks import totals, write_deck, write_permeability
+from decks import FLUIDS, totals, write_deck, write_permeability
 
 import forebay
 
@@ -76,3 +78,56 @@ def test_a_permeability_that_the_realisations_leave_alone_gets_a_warning(tmp_pat
     path = write_deck(tmp_path, (COPY, "EQUALS\n PERMY 80 /\n/\nCOPY\n"))
     answer = forebay.simulate(path, scenarios=write_permeability(tmp_path / "other.inc", 1))
     assert answer["warnings"] == ["The realisations change PERMX, but the deck's own PERMY stays."]
+
+
+def write_ensemble(folder):
+    """A deck with three includes, and two realisations of them as ERT lays them out. It returns each one's oil."""
+    includes = [("PORO\n 90*0.25 /", "INCLUDE\n 'poro.inc' /"), (FLUIDS, "PROPS\nINCLUDE\n 'fluids.inc' /\n")]
+    expected = []
+    for number in (1, 2):
+        own = folder / f"realization-{number}" / "iter-0"
+        own.mkdir(parents=True)
+        path = write_deck(own, *includes)
+        (own / "poro.inc").write_text(f"PORO\n 90*0.{number}5 /\n")
+        (own / "fluids.inc").write_text(FLUIDS.replace("PROPS", "").replace("0 2 0 /", f"0 {3 * number} 0 /"))
+        expected.append(oil_with_the_include(path, number))
+        path.replace(folder / path.name)  # so the deck has no includes of its own
+    return expected
+
+
+@pytest.mark.parametrize(
+    "patterns",
+    [["realization-*"], ["realization-*/iter-0/*.inc"], [f"real*/*/{name}.inc" for name in ("poro", "fluids", "perm")]],
+)
+def test_a_realisation_may_be_a_folder_or_several_files(tmp_path, patterns):
+    expected = write_ensemble(tmp_path)
+    assert oils(tmp_path / "SMALL.DATA", [tmp_path / pattern for pattern in patterns]) == expected
+
+
+def test_a_realisation_may_be_a_whole_deck(tmp_path):
+    expected = write_ensemble(tmp_path)
+    for folder in tmp_path.glob("realization-*/iter-0"):
+        shutil.copy(tmp_path / "SMALL.DATA", folder)
+    assert oils(tmp_path / "SMALL.DATA", tmp_path / "realization-*") == expected
+
+
+def test_files_with_the_same_number_are_one_realisation_and_none_may_be_missing(tmp_path):
+    path = write_deck(tmp_path)
+    for number in (1, 2):
+        write_permeability(tmp_path / f"k_{number}.inc", number)
+        (tmp_path / f"phi_{number}.inc").write_text(f"PORO\n 90*0.{number} /\n")
+    patterns = [tmp_path / "k_*.inc", tmp_path / "phi_*.inc"]
+    assert oils(path, patterns) == [oil_with_the_include(write_deck(tmp_path, ("0.25", f"0.{n}")), n) for n in (1, 2)]
+    (tmp_path / "phi_2.inc").unlink()
+    with pytest.raises(forebay.InputError, match=r"k_2\.inc: its realisation lacks a file"):
+        oils(path, patterns)
+
+
+def test_a_run_file_keeps_every_file_of_its_realisations(tmp_path):
+    write_ensemble(tmp_path / "in")
+    changes = {"model.realisations": tmp_path / "in/realization-*", "method.evaluations": 4, "model.controls.cycles": 1}
+    best = forebay.run(forebay.load_case(tmp_path / "in/SMALL.DATA", changes), tmp_path / "run.h5")["best"]
+    shutil.rmtree(tmp_path / "in")
+    assert forebay.evaluate(tmp_path / "run.h5")["summary"]["npv"] == pytest.approx(
+        best["objectives"]["npv"], rel=1e-12
+    )

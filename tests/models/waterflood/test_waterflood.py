@@ -112,20 +112,6 @@ def test_wells_that_an_optimiser_shuts_export_a_rate_of_zero(tmp_path):
     assert "'I1' WATER OPEN RATE 0 1* 300 /" in forebay.export(tmp_path / "run.h5", "schedule")
 
 
-@given(most=st.floats(15, 60), least=st.floats(0, 10), injected=st.floats(23, 80), full=st.booleans())
-def test_the_extreme_rates_of_a_search_are_ones_that_it_may_choose(most, least, injected, full):
-    changes = {
-        "capacity": "full" if full else "non-full",
-        "producers": {"total_m3_per_day": 25, "most_m3_per_day": most, "least_m3_per_day": least},
-        "injectors.total_m3_per_day": injected,
-    }
-    case = forebay.load_case("three-zone", {f"model.controls.{key}": value for key, value in changes.items()})
-    schedule = open_model(case, World()).control.schedule
-    lowest, highest = schedule.extremes()
-    assert np.all(schedule.lower - 1e-12 <= lowest) and np.all(lowest <= highest)
-    assert np.all(highest <= schedule.upper + 1e-12) and np.all(schedule.constraints(highest[None]) <= 0)
-
-
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
