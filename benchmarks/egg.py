@@ -15,6 +15,8 @@ from typing import Any
 from reporting import DATA, shown
 
 import forebay
+from forebay._run.opening import open_model
+from forebay.hpc import World
 
 EGG = DATA.resolve() / "egg"
 FOREBAY = [sys.executable, "-m", "forebay"]
@@ -46,18 +48,32 @@ def timed(name: str, command: list[str]) -> dict[str, Any]:
 
 
 def speed(folder: Path) -> Iterator[dict[str, Any]]:
-    """Whole commands, with start-up and reading the deck. Forebay's kernels are compiled beforehand."""
+    """Whole commands, with start-up and reading the deck, and one simulation as a search makes it.
+
+    Forebay's kernels are compiled beforehand.
+    """
     deck = str(EGG / "EGG_BASE.DATA")
     ours = [*FOREBAY, "simulate", deck]
+    problem = open_model(forebay.load_case(deck), World()).problem
+    base_rates = problem.upper[None]
+    problem.evaluate(base_rates)
     timed("", ours)
     peer = subprocess.check_output(["flow", "--version"], text=True).strip()
+
+    def our_turn() -> Iterator[dict[str, Any]]:
+        yield timed("Forebay", ours)
+        start = time.perf_counter()
+        problem.evaluate(base_rates)
+        yield {"program": "in a search", "seconds": time.perf_counter() - start, "MB": 0}
+
     rows = []
     for _ in range(3):
-        rows.append(timed("Forebay", ours))
-        rows.append(timed(peer, [*TIMED_FLOW, f"--output-dir={folder}", deck]))
-        rows.append(timed("Forebay", ours))
-    own, theirs = (median(row["seconds"] for row in rows if row["program"] == name) for name in ("Forebay", peer))
-    print(f"Medians: {own:.2f} s and {theirs:.1f} s, which is {theirs / own:.1f} times faster")
+        rows += [*our_turn(), timed(peer, [*TIMED_FLOW, f"--output-dir={folder}", deck]), *our_turn()]
+    medians = {
+        row["program"]: median(one["seconds"] for one in rows if one["program"] == row["program"]) for row in rows
+    }
+    for name, seconds in medians.items():
+        print(f"{name}: {seconds:.2f} s, which is {medians[peer] / seconds:.1f} times as fast as {peer}")
     yield from rows
 
 

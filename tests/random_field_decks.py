@@ -124,7 +124,8 @@ def event(random):
     events = [
         f"WCONPROD\n P2 OPEN {random.choice(['BHP 5*', 'ORAT 15 4*', 'RESV 4* 40', 'LRAT 1* 9 1* 35 1*'])} 120 /\n/\n",
         f"WEFAC\n {random.choice(['I1', 'P1', 'P2'])} {random.uniform(0.5, 1):.2f} /\n/\n",
-        f"WECON\n P2 {random.choice([0, 4])} 1* {random.uniform(0.3, 0.8):.2f} 2* {random.choice(['WELL', 'CON'])} /\n/\n",
+        f"WECON\n P2 {random.choice([0, 4])} 1* {random.uniform(0.3, 0.8):.2f} 2* "
+        f"{random.choice(['WELL', 'CON'])} /\n/\n",
         f"WPIMULT\n P1 {random.uniform(0.3, 2):.2f} /\n/\n",
         f"WELTARG\n P1 {random.choice(['LRAT 60', 'ORAT 20', 'BHP 115'])} /\n/\n",
         f"GCONINJE\n FIELD WATER {random.choice(['VREP 3* 1', 'VREP 3* 0.9', 'RATE 60', 'RESV 1* 70'])} /\n/\n",

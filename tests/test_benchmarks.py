@@ -64,3 +64,9 @@ def test_the_pressure_solvers_agree_and_their_times_are_kept(tmp_path):
     with h5py.File(tmp_path / "pressure_scaling.h5") as kept:
         assert len(kept["measured/seconds"]) == 4
     assert (tmp_path / "pressure_scaling.png").exists()
+
+
+def test_the_deck_that_is_timed_can_be_read(tmp_path):
+    deck = f"write_faulted_deck(Path({str(tmp_path)!r}), 20, 5)"
+    script = f"from field_decks import *; print(forebay.check({deck})['model']['active_cells'])"
+    assert 1900 < int(python("-c", script)) <= 2000

@@ -12,6 +12,7 @@ from forebay.solvers.flood._mobility import SHARE, Mobility, has_capillarity, lo
 from forebay.solvers.flood._water_balance import TINY, Transport, parts_phases, water_leaving, water_share
 
 _STRAIGHT = 0.02
+_EXACT = 1e-6
 _MOST_NEWTON_STEPS = 60
 _PURE_NEWTON_STEPS = 8  # after these, every other step is a bisection
 
@@ -90,7 +91,8 @@ def _solve_cell(
 ) -> float:
     """Newton's method, kept inside a bracket since the curve is S-shaped. It returns the change in saturation."""
     storage = step.storage[cell]
-    straight = _STRAIGHT * within  # over a move whose square is less, the curves need no second look
+    # Over a move whose square is less, the curves need no second look. Their kinks rule that out in an exact solve.
+    straight = _STRAIGHT * within if within > _EXACT else 0.0
     low, high = 0.0, 1.0
     value = saturation[cell]
     for attempt in range(_MOST_NEWTON_STEPS):

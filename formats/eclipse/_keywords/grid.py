@@ -40,7 +40,7 @@ def read_grid(deck: Contents) -> GridSection:
     grid = Grid(active, tuple(size.mean(axis=1) * cells.shape))
     blocks = Blocks(grid, size=size, depth=geometry.locate(active)[active])
     rock = _read_rock(deck, active)
-    too_small = listed & ~active & (pore_volume > 0) & (limit is not None)
+    too_small = listed & ~active & ((pore_volume > 0) | (geometry.size[0] == 0)) & (limit is not None)
     stacked = stacked_pairs(deck, geometry, grid, too_small)
     faces = geometry.faces(blocks, stacked, cells.of_active("NTG", active, 0))
     mesh = Mesh.from_faces(faces, rock, geometry.volume[active], blocks.depth)

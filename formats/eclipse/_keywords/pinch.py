@@ -37,7 +37,7 @@ def stacked_pairs(deck: Contents, geometry: Geometry, grid: Grid, too_small: np.
     adjacent = layers_between == 0
     touching = widest_gap < _SLIVER
     removed = pairs.sum_between(np.where(too_small, geometry.size[0], 0.0))
-    only_removed = ~adjacent & (pairs.sum_between(too_small * 1) == layers_between)
+    only_removed = (removed > 0) & (pairs.sum_between(too_small * 1) == layers_between)
 
     if "PINCH" in deck:
         joined = touching | _pinched(deck, mean_gap, removed)

@@ -112,8 +112,8 @@ SAME = {
         [],
     ),
     "end points stretch a table": (
-        [("UNIFOUT", "ENDSCALE\n/"), ("SOLUTION", f"{NARROWED}SOLUTION")],
-        [(" 0.2 0 0.9 0\n 0.4 0.1 0.4 0\n 0.6 0.3 0.1 0\n" + CURVES, NARROW_CURVES)],
+        [("UNIFOUT", "NOGRAV\nENDSCALE\n/"), ("SOLUTION", f"{NARROWED}SOLUTION")],
+        [(" 0.2 0 0.9 0\n 0.4 0.1 0.4 0\n 0.6 0.3 0.1 0\n" + CURVES, NARROW_CURVES), ("UNIFOUT", "NOGRAV")],
     ),
     "gas that is never there changes nothing": (
         [
