@@ -65,7 +65,7 @@ def test_a_random_field_deck_gives_flows_transmissibilities_and_totals(tmp_path,
             break
     miss = largest_miss([found["oil_m3"], found["water_m3"], found["injected_m3"]], flow_totals(path, days=2))
     print(f"Seed {seed}: {miss:.2%} from Flow")
-    assert miss < 0.02
+    assert miss < 0.01
 
     deck = Deck(DeckReader(tmp_path).read(path), str(path))
     mesh = deck.field.mesh

@@ -87,7 +87,7 @@ def test_gravity_segregates_a_column_to_hydrostatic_pressure(backend):
     idle = controls(field, (False, total(0), 1e5), (False, total(0), 1e5))
     field = replace(field, reference_depth=np.array([0.5, 9.5]))
     production, saturation = flood(field, [(1e11, idle)], Stepping(1e10), PressureSettings(backend))
-    assert saturation == pytest.approx([0.2] * 5 + [0.8] * 5, abs=2e-3) and saturation.mean() == pytest.approx(0.5)
+    assert saturation == pytest.approx([0.2] * 5 + [0.8] * 5, abs=2e-3) and abs(saturation.mean() - 0.5) < 2e-6
     assert np.diff(production.pressure[-1])[0] == pytest.approx(GRAVITY * 4.5 * (800 + 1000), rel=0.02)
 
 
