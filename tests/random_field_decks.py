@@ -90,7 +90,7 @@ def fluids(random, scaled):
     held = scaled and suction and random.random() < 0.3
     contact = random.uniform(2022, 2040)
     rest = f" {random.choice([2010, 2045])} 202 {contact:.2f} {random.choice([0, suction / 20])} 4*"
-    rest += f" {0 if held else random.choice(['1*', '0', '-2'])} /\n"
+    rest += f" {random.choice(['1*', '0', '-2'])} /\n"
     return "".join(
         [
             f"PROPS\nDENSITY\n {random.integers(750, 900)} 1020 1 /\n 860 1020 1 /\n",

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any, NamedTuple, get_args, get_origin
+from types import UnionType
+from typing import Any, NamedTuple, Union, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
@@ -113,11 +114,12 @@ def _follow(location: Sequence[str | int], holder: type[BaseModel], given_keys: 
     for part in location:
         if isinstance(part, int) or part == "[key]" or not (candidates or user_names_next):
             break
-        if user_names_next:
+        if user_names_next and not form_next:
             names.append(part)
             user_names_next = False
         elif form_next:  # pydantic names the form here, of a value that may be a table or a number
             candidates = [table for table in candidates if table.__name__ in part]
+            user_names_next &= part.startswith("dict[")
             form_next = False
         elif len(candidates) > 1:  # pydantic names the chosen kind here
             candidates = [t for t in candidates if part in get_args(t.model_fields["kind"].annotation)]
@@ -128,7 +130,13 @@ def _follow(location: Sequence[str | int], holder: type[BaseModel], given_keys: 
             candidates = [item for item in parts if isinstance(item, type) and issubclass(item, BaseModel)]
             user_names_next = any(get_origin(item) is dict for item in parts)
             form_next = bool(candidates) and float in parts
+            form_next |= user_names_next and not candidates and _has_several_forms(holder.model_fields[part])
     return _Location(names, [part for part in location if isinstance(part, int)], holder)
+
+
+def _has_several_forms(field: FieldInfo) -> bool:
+    forms = [form for form in get_args(field.annotation) if form is not type(None)]
+    return get_origin(field.annotation) in (Union, UnionType) and len(forms) > 1
 
 
 def _line_of(key: str, text: str) -> int | None:

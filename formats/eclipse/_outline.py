@@ -34,7 +34,7 @@ class Outline:
     def end_of_history(self) -> float:
         """The seconds until the last well leaves its history, which are 0 if there is none."""
         for period in reversed(self.periods):
-            if any(status == "OPEN" and control and control.is_history for status, control in period.wells):
+            if any(well.status == "OPEN" and well.control and well.control.is_history for well in period.wells):
                 return period.until
         return 0.0
 

@@ -1,20 +1,16 @@
 """Keywords as text: a schedule under chosen rates, and a whole deck for another simulator."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from fnmatch import fnmatchcase
 
 from forebay.formats.eclipse._keywords import vocabulary
 from forebay.formats.eclipse._keywords.schedule import Period, Target
 from forebay.formats.eclipse._keywords.well_control import unit_of
 from forebay.formats.eclipse._outline import Outline
-from forebay.formats.eclipse._records import Keyword
-from forebay.formats.eclipse._screening import outside_blocks
 from forebay.formats.eclipse._summary import summary_vectors
 from forebay.solvers import DAY
 
 _SHORTEST_STEP = 1e-6 * DAY
 _VALUES_PER_LINE = 5
-_SETTING_CONTROLS = ("WCONPROD", "WCONINJE", "WELTARG")
 _AGAINST_A_SUMMARY = ("FMTOUT", "NOSIM")  # with these there is none that can be read
 
 
@@ -46,16 +42,6 @@ def _target_text(deck: Outline, target: Target) -> str:
     return f"WELTARG\n '{deck.wells[target.well]}' {target.limit} {value:.12g} /\n/\n"
 
 
-def _sets_control(name: str, keywords: Sequence[Keyword], kinds: Sequence[str]) -> bool:
-    """Whether a keyword of one of these kinds gives this well new controls."""
-    return any(
-        name == record.word(1) or fnmatchcase(name, record.word(1))
-        for keyword in outside_blocks(keywords)
-        if keyword.name in kinds
-        for record in keyword.records
-    )
-
-
 def _chosen_texts(deck: Outline, period: Period, before: Sequence[Target], may_shut: bool) -> Iterator[str]:
     """The keywords that give the period its targets, after those that were in force `before`.
 
@@ -63,11 +49,10 @@ def _chosen_texts(deck: Outline, period: Period, before: Sequence[Target], may_s
     An injector's limit must be there before WELTARG can change it.
     """
     for well in dict.fromkeys(target.well for target in period.targets):
-        name = deck.wells[well]
-        is_reset = _sets_control(name, period.keywords, _SETTING_CONTROLS)
-        changed = [one for one in period.targets if one.well == well and (is_reset or one not in before)]
+        controlled_by = period.wells[well].controlled_by if period.keywords else frozenset()
+        changed = [one for one in period.targets if one.well == well and (controlled_by or one not in before)]
         is_new = not any(one.well == well for one in before)
-        is_just_opened = _sets_control(name, period.keywords, ("WCONPROD", "WCONINJE"))
+        is_just_opened = bool(controlled_by - {"WELTARG"})
         needs_record = is_just_opened or (is_new and period.controls.injecting[well])
         if changed and (needs_record or not may_shut):
             yield _control_text(deck, period, well)

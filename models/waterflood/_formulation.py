@@ -1,6 +1,6 @@
 """What an optimiser's variables stand for: the deck's schedule, with chosen rates and pressures in cycles."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class RateControl:
         self.names = list(dict.fromkeys(one.name for one in self.chosen))
         self._start = start
         self._end = deck.periods[-1].until
-        self.warnings = [*wells.warnings, *self._warnings_on_history(deck)]
+        self.warnings = [*wells.warnings, *self._warnings_on_history(deck), *self._warnings_on_lost_wells(deck)]
 
         limits = {one.limit for one in self.chosen}
         links_voidage = limits >= {"LRAT", "WRAT"} and table.capacity != "full"
@@ -111,7 +111,7 @@ class RateControl:
         targets = []
         for one, value in zip(self.chosen, values.tolist(), strict=True):
             well = deck.wells.index(one.name)
-            status, control = period.wells[well]
+            status, control, _ = period.wells[well]
             if status == "OPEN" and control and not control.is_history and control.injected == one.injected:
                 targets.append(Target(well, one.limit, one.in_si(value)))
         return targets
@@ -138,6 +138,18 @@ class RateControl:
             f"The deck's history lasts until {date}, but the cycles and the NPV begin before that; "
             f"to optimise the forecast alone, set model.controls.start = {date}."
         ]
+
+    def _warnings_on_lost_wells(self, deck: Outline) -> Iterator[str]:
+        for name in self.names:
+            well = deck.wells.index(name)
+            lost = [
+                one.until for one in deck.periods if one.until > self._start and one.wells[well].status == "UNKNOWN"
+            ]
+            if lost:
+                yield (
+                    f"In {len(lost)} report steps, the first of which ends on {_date(deck, lost[0])}, {name} has a "
+                    "control that Forebay cannot follow. There it follows the deck, and not what is chosen for it."
+                )
 
 
 def _date(deck: Outline, seconds: float) -> str:

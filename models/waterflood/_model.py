@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forebay.core import Fold, OverScenarios, Problem, Solution, Tree, fold, recorded_warnings, rounded
+from forebay.core import Fold, OverScenarios, Problem, Solution, Tree, fold, recorded_warnings, rounded, warn
 from forebay.formats import ArraySource
 from forebay.formats.eclipse import Deck, Outline
 from forebay.hpc import World
@@ -70,7 +70,9 @@ class Waterflood(Model[WaterfloodTable]):
     @cached_property
     def control(self) -> RateControl:
         """The wells whose rates or pressures a point chooses."""
-        return RateControl(self.case, self.outline, self.start)
+        control = RateControl(self.case, self.outline, self.start)
+        warn(control.warnings)
+        return control
 
     def productions(
         self, points: Sequence[np.ndarray | None], realisations: list[Realisation]
@@ -194,9 +196,6 @@ class Waterflood(Model[WaterfloodTable]):
             "evaluation_realisations": len(evaluation),
             **super().describe(),
         }
-
-    def warnings_before_search(self, quickly: bool) -> list[str]:
-        return self.control.warnings
 
     def warnings_on_result(self, solution: Solution) -> list[str]:
         """Simulates the result of a run again if its earlier evaluations read the deck otherwise."""

@@ -45,8 +45,12 @@ def _as_text(given: Any) -> Any:
 
 
 def _checked_start(given: float | str) -> float | str:
-    if isinstance(given, str) and datetime.fromisoformat(given).tzinfo:
-        raise ValueError("a deck's dates have no time zone")
+    try:
+        is_sound = not (isinstance(given, str) and datetime.fromisoformat(given).tzinfo)
+    except ValueError:
+        is_sound = False
+    if not is_sound:
+        raise ValueError("must be a date such as 2031-01-01, with no time zone, or a number of days")
     return given
 
 

@@ -49,7 +49,7 @@ class WellGroups:
         self._controls: Named = {name: [] for name in deck.wells}
         later = {id(period.wells): period.wells for period in deck.periods if period.until > start}
         for wells in later.values():
-            for name, (status, control) in zip(deck.wells, wells, strict=True):
+            for name, (status, control, _) in zip(deck.wells, wells, strict=True):
                 if status in WANTED_OPEN and control and not control.is_history:
                     self._controls[name].append(control)
         self._has_history = deck.end_of_history > start
@@ -143,7 +143,7 @@ class WellGroups:
             passed_over |= found
         if passed_over - named:
             left = ", ".join(sorted(passed_over - named))
-            self.warnings.append(f"{key} leaves {left} to a group or a tubing-head limit; name a well to control it.")
+            self.warnings.append(f"{key} leaves {left} to a group or another limit; name a well to control it.")
         return {name: own for name, own in of_kind.items() if name in named}
 
     def _by_well(

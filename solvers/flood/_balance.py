@@ -45,19 +45,18 @@ def balance(
 ) -> Balance:
     """Corrects `pressure` in place, except at the `held` nodes. Each connected part needs one, or an anchor.
 
-    `allowed` gives the norm of the imbalance that is good enough, from the inflow at each node.
+    `allowed` gives the norm of the imbalance that is good enough, from the outflow of each node.
     """
     conductance = conduits.conductance
-    conductance_norm = np.sqrt(conductance @ conductance)
     flow = Balance(np.empty(len(conductance)), np.empty(len(pressure)))
     imbalance = np.empty(len(pressure))
+    # Pressures are large beside their differences, which limits what can be asked.
+    round_off_by_pressure = 1e-15 * (np.sqrt(conductance @ conductance) + sources.anchor.max())
     for solves in range(_SOLVES_TO_TRY + 1):
         before_each_check()
         _find_flow(solver.ends, conduits, sources, held, pressure, flow, imbalance)
         size = np.sqrt(imbalance @ imbalance)
-        # Pressures are large beside their differences, which limits what can be asked.
-        round_off = 1e-15 * np.abs(pressure).max() * (conductance_norm + sources.anchor.max())
-        goal = max(allowed(np.where(held, flow.outflow, sources.given)), 10 * round_off)
+        goal = max(allowed(flow.outflow), 10 * round_off_by_pressure * np.abs(pressure).max())
         if size <= goal:
             return flow
         if solves in (0, _SOLVES_BEFORE_REFACTORING):

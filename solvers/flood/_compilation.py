@@ -5,5 +5,5 @@ Their callers allocate for them, since counting references to their arrays would
 
 from forebay.core import compiled
 
-kernel = compiled(cache=True, nogil=True, error_model="numpy", _nrt=False)
-inlined = compiled(forceinline=True, error_model="numpy", _nrt=False)
+kernel = compiled(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy", _nrt=False)
+inlined = compiled(forceinline=True, fastmath={"contract"}, error_model="numpy", _nrt=False)

@@ -23,6 +23,8 @@ _TRICKLE = 1e-13  # pore volumes a second, which is one in 300,000 years
 _SWITCHES_AT_ONCE = 8
 _MOST_SWITCHES = 200
 _LIMIT_MISSED_BY = 0.002
+_CONNECTIONS_IN_TWO_LAYERS = 2.5  # for each cell; with more, factors soon cost more than multigrid
+_LARGEST_LAYERED_DIRECT = 2000  # cells
 _MOST_REPEATS = 12  # of a solve that changes the liquids
 
 
@@ -57,7 +59,10 @@ class _Parts(NamedTuple):
 
 def pressure_solver(field: Oilfield, settings: PressureSettings) -> PressureSolver:
     """A solver for the field's cells and wells. It serves any field that has the same connections."""
-    return PressureSolver(field.mesh.cell_count + field.well_count, field.perforations.ends_with(field.mesh), settings)
+    mesh = field.mesh
+    is_layered = len(mesh.ends) > _CONNECTIONS_IN_TWO_LAYERS * mesh.cell_count
+    direct = False if is_layered and mesh.cell_count > _LARGEST_LAYERED_DIRECT else None
+    return PressureSolver(mesh.cell_count + field.well_count, field.perforations.ends_with(mesh), settings, direct)
 
 
 class FieldFlow:
@@ -193,11 +198,14 @@ class FieldFlow:
         well_pressure = self.pressure[self._wells]
         is_rough = self._field.elasticity is not None and not (controls.groups or self._solver.is_direct)
 
-        def moved(inflow: np.ndarray) -> float:
-            return max(np.abs(inflow[self._wells]).sum() / 2, self._trickle)
+        def inflow_of(outflow: np.ndarray) -> np.ndarray:
+            return np.where(held[self._wells], outflow[self._wells], sources.given[self._wells])
 
-        def allowed(inflow: np.ndarray) -> float:
-            return (_ROUGH_IMBALANCE if is_rough else _IMBALANCE) * moved(inflow)
+        def moved(outflow: np.ndarray) -> float:
+            return max(np.abs(inflow_of(outflow)).sum() / 2, self._trickle)
+
+        def allowed(outflow: np.ndarray) -> float:
+            return (_ROUGH_IMBALANCE if is_rough else _IMBALANCE) * moved(outflow)
 
         def close_wells_balances() -> None:
             """A well has no store in which to keep an imbalance."""
@@ -215,14 +223,14 @@ class FieldFlow:
 
             conduits = self.connections.conduits
             flux, outflow = balance(self._solver, conduits, sources, held, self.pressure, allowed, close_wells_balances)
-            inflow = np.where(held, outflow, sources.given)
-            rate = direction * inflow[self._wells]
+            inflow = inflow_of(outflow)
+            rate = direction * inflow
             room = direction * (controls.pressure_limit - well_pressure)
             is_rough = False
-            if modes.switch(rate, room, _RATE_NOISE * _IMBALANCE * moved(inflow), singly):
+            if modes.switch(rate, room, _RATE_NOISE * _IMBALANCE * moved(outflow), singly):
                 continue
             if not self.connections.block_backflow(controls, self.cell_pressure, well_pressure):
-                return Flow(flux, inflow[self._wells], outflow[self._cells], at_pressure)
+                return Flow(flux, inflow, outflow[self._cells], at_pressure)
         raise ConvergenceError("the wells did not settle between their rate and pressure limits")
 
     def _held_nodes(self, singly: bool) -> np.ndarray:

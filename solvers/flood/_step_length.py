@@ -15,6 +15,7 @@ _FIRST_STEP_SHARE = 0.05  # of a full step
 _GREATEST_GROWTH = 4.0
 _EVENLY_FLUSHED = 0.2  # ordinary patterns of wells flush more of their pore volume than this
 _FLUSHED_MARGIN = 1.5
+_SHARE_OF_DURATION = 0.4  # times `pore_volumes`; by default that is a hundredth
 _ELASTIC_ERROR = 0.004  # of a step, as a share of `pore_volumes` times all that the wells will move
 _TOLERATED_EXCESS = 3.0  # over that error, before a step is taken again
 
@@ -33,9 +34,14 @@ class StepLength:
     `phases` and `liquids` are the cells' at the start.
     """
 
-    def __init__(self, field: Oilfield, stepping: Stepping, phases: np.ndarray, liquids: Liquids) -> None:
+    def __init__(
+        self, field: Oilfield, stepping: Stepping, duration: float, phases: np.ndarray, liquids: Liquids
+    ) -> None:
         self._field = field
         self._stepping = stepping
+        self._longest = stepping.longest
+        if field.elasticity is not None:  # whose wells may move too few pore volumes for those to limit a step
+            self._longest = min(stepping.longest, _SHARE_OF_DURATION * stepping.pore_volumes * duration)
         self._volume = field.pore_volume.sum()
         self._flooded_volume = self._volume
         self._step_share = _FIRST_STEP_SHARE
@@ -50,7 +56,7 @@ class StepLength:
         injecting = np.abs(well_inflow).sum() / 2 / self._flooded_volume
         turnover = max(injecting, self._changing / self._volume, 1e-300)  # pore volumes a second
         by_water = self._step_share * self._stepping.pore_volumes / turnover
-        return min(by_water, self._elastic_seconds, self._stepping.longest)
+        return min(by_water, self._elastic_seconds, self._longest)
 
     def follow(self, links: Links, route: Route) -> None:
         """Finds the pore volume that limits a step: all, unless the flow passes most of it by, as with an aquifer."""

@@ -72,6 +72,8 @@ def _sweep(
                 change = 0.0
             if change + abs(phases[node, SHARE] - share_before) > within:
                 for link in range(links.starts[node], links.starts[node + np.uint32(1)]):
+                    stale[links.other[link]] |= outward[link] > 0
+                for link in parting[:parting_count]:
                     stale[links.other[link]] |= _feeds(step, phases, link)
         if was_settled:
             return True
@@ -132,10 +134,10 @@ def _solve_cell(
 
 @inlined
 def _feeds(step: Transport, phases: np.ndarray, link: int) -> bool:
-    """Whether what the far node receives along a link depends on this node."""
+    """Whether the far node receives a phase along a link that parts them, against the total flux."""
     if has_capillarity(step.curves):
         return True
     flux = step.route.outward[link]
     sinking = step.route.sinking[link]
     other = step.links.other[link]
-    return (flux > 0) | (flux + phases[other, OIL] * sinking > 0) | (flux - phases[other, WATER] * sinking > 0)
+    return (flux + phases[other, OIL] * sinking > 0) | (flux - phases[other, WATER] * sinking > 0)

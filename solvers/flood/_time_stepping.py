@@ -67,7 +67,7 @@ class TwoPhaseFlood:
         self._is_small = solver.is_direct
         self._controls: Controls | None = None
         self._closures = Closures(field)
-        self._length = StepLength(field, stepping, self._present_phases(), self.flow.liquids)
+        self._length = StepLength(field, stepping, duration, self._present_phases(), self.flow.liquids)
         self._trend = np.zeros_like(self.saturation)  # its change a second, over the last step
         self._all_cells = np.ones(len(self.saturation), dtype=bool)
         self._off_trend = self._all_cells  # the cells for which that is not prediction enough

@@ -38,7 +38,6 @@ def read_geometry(deck: Contents, listed: np.ndarray) -> Geometry:
     unit = deck.units.length
     if "GRIDUNIT" in deck:
         record = deck.last["GRIDUNIT"].records[0]
-        record.refuse(2, "a grid in the map's coordinates", ("GRID",))
         unit = _GRID_UNITS[record.choice(1, _GRID_UNITS, "METRES")]
     return _ByCorners(deck, listed, unit) if "COORD" in deck or "ZCORN" in deck else _BySizes(deck, listed, unit)
 
@@ -98,6 +97,8 @@ class _ByCorners:
         if "OLDTRAN" in deck:
             raise deck.last["OLDTRAN"].unsupported("is supported only on a grid of DX, DY, DZ and TOPS")
         layers, rows, cols = listed.shape
+        if "COORDSYS" in deck:
+            deck.last["COORDSYS"].only_record().refuse(3, "a completed circle", ("INCOMP",))
         pillars = _coordinates(deck, "COORD", (rows + 1, cols + 1, 2, 3)) * unit
         given = _coordinates(deck, "ZCORN", (2 * layers, rows, 2, cols, 2))
         depths = np.maximum.accumulate(given, axis=0)  # a corner that is above the one before it moves down to that

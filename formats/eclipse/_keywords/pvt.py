@@ -101,6 +101,10 @@ def _constant_compressibility(record: Record, units: Units, density: float) -> L
 def _read_pores(deck: Contents, region_count: int) -> np.ndarray:
     if "ROCK" not in deck:
         return np.ones(len(PRESSURES))
+    if "ROCKOPTS" in deck:
+        options = deck.last["ROCKOPTS"].records[0]
+        options.refuse(2, "the initial pressure as the reference", ("NOSTORE",))
+        options.refuse(3, "ROCK by other regions", ("PVTNUM",))
     first, *others = (_pores(record, deck.units) for record in by_region(deck.last["ROCK"])[:region_count])
     if not all(np.array_equal(first, other) for other in others):
         cause = "its first record holds in every region, as in OPM Flow 2022.10; others go by PVTNUM"

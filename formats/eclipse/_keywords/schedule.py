@@ -46,10 +46,10 @@ class Period(NamedTuple):
         rate_limits = self.controls.rate_limits.copy()
         pressure_limit = self.controls.pressure_limit.copy()
         for well, limit, value in targets:
-            status, control = wells[well]
+            control = wells[well].control
             assert control is not None
             control = control.with_limit(limit, value, units)
-            wells[well] = WellPlan(status, control)
+            wells[well] = wells[well]._replace(control=control)
             rate_limits[well] = control.rate_limits
             pressure_limit[well] = control.limits["BHP"]
         controls = self.controls._replace(rate_limits=rate_limits, pressure_limit=pressure_limit)
@@ -152,7 +152,7 @@ class Schedule:
             self._periods.append(self._periods[-1]._replace(until=until, keywords=[], date=date))
             return
         self._wells.begin_step()
-        plans = tuple(WellPlan(well.status, well.control) for well in self._wells.by_name.values())
+        plans = tuple(well.take_plan() for well in self._wells.by_name.values())
         self._periods.append(Period(until, self._controls(), plans, self._since, date))
         self._since = []
 
@@ -171,7 +171,7 @@ class Schedule:
             observed[number] = well.control.observed
             if well.status == "OPEN":
                 members.append(Member(number, well.group, well.control))
-            if well.economics and not well.control.injected and not well.control.is_history:
+            if well.economics and not well.control.injected:
                 economic_limits.append(economic_limit(well.economics, number, well.stops, self._wells.units))
         efficiency = np.array([well.efficiency * groups.efficiency(well.group or None) for well in wells])
         one_way = np.array([well.one_way for well in wells], dtype=bool)

@@ -65,7 +65,7 @@ def _well_index(record: Record, cell: int, grid: GridSection, units: Units) -> f
     radius_ratio = 2 * radius / diameter
     resistance = log(radius_ratio) + record.number(11, 0.0) if radius_ratio > 0 else 0.0  # item 11 is the skin
     if resistance <= 0:
-        raise record.error("the well is too wide for its cell, or its skin too negative, for Peaceman's formula")
+        raise record.unsupported("the well is too wide for its cell, or its skin too negative, for Peaceman's formula")
     return 2 * pi * permeability_thickness / resistance
 
 

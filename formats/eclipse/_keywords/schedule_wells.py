@@ -27,6 +27,7 @@ class Wells:
         self._simulated = ground is not None
         self._findings = findings
         self._orders: list[Record] = []
+        self._lists: dict[str, list[str]] = {}
         self._history_mode: str | None = None
         self.units = units
         self.groups = Groups(units)
@@ -43,6 +44,7 @@ class Wells:
             "WCONINJH": self._wconinjh,
             "WELOPEN": self._welopen,
             "WELTARG": self._weltarg,
+            "WLIST": self._wlist,
             **dict.fromkeys(vocabulary.OTHER_CONTROLS, self._leave),
         }
         for_forebays = {
@@ -85,17 +87,36 @@ class Wells:
         return orders[-1].choice(2, ("TRACK", "DEPTH", "INPUT"), "TRACK") if orders else "TRACK"
 
     def _named(self, record: Record) -> list[Well]:
-        return [self.by_name[name] for name in record.matching(1, self.by_name, "no WELSPECS has named a well")]
+        return [self.by_name[name] for name in self._names(record, 1)]
+
+    def _names(self, record: Record, item: int) -> list[str]:
+        """The wells that an item gives: by name, by wildcards, or as lists, whose names begin with a *."""
+        pattern = record.word(item)
+        lists = [wells for name, wells in self._lists.items() if pattern[1:] and fnmatchcase(name[1:], pattern[1:])]
+        if pattern.startswith("*") and lists:
+            return list(dict.fromkeys(name for wells in lists for name in wells))
+        return record.matching(item, self.by_name, "no WELSPECS has named a well")
+
+    def _wlist(self, record: Record) -> None:
+        """Makes a list of wells, or changes one."""
+        name = record.word(1)
+        action = record.choice(2, ("NEW", "ADD", "DEL", "MOV"))
+        wells = [well for item in range(3, len(record.items) + 1) for well in self._names(record, item)]
+        self._lists[name] = [] if action == "NEW" else self._lists.get(name, [])
+        for emptied in self._lists if action == "MOV" else [name]:
+            self._lists[emptied] = [well for well in self._lists[emptied] if well not in wells]
+        if action != "DEL":
+            self._lists[name] += wells
 
     def _leave(self, record: Record) -> None:
-        """Gives up following the record's wells until their next controls. A list of wells could hold any."""
+        """Gives up following the record's wells until their next controls. An unknown list could hold any."""
         try:
             wells = self._named(record)
         except InputError:
             wells = list(self.by_name.values()) if record.word(1, "*").startswith("*") else []
         for well in wells:
             well.control = None
-            well.status = "SHUT"
+            well.status = "UNKNOWN"
 
     # ---- Places and connections
 
@@ -193,10 +214,12 @@ class Wells:
 
     def _set_control(self, record: Record, status_item: int, well: Well, control: WellControl | None) -> None:
         well.control = control
+        well.controlled_by.add(record.keyword)
         self._set_status(record, well, record.choice(status_item, STATUSES, "OPEN"))
 
     def _set_status(self, record: Record, well: Well, status: str) -> None:
         if status == "OPEN" and well.control is None:
+            well.status = well.status if self._simulated else "UNKNOWN"
             self._findings.object(record.error("opens a well to which no WCONPROD or WCONINJE has given a control"))
         elif status == "OPEN" and not well.connections:
             name = well.placed_by.word(1)
@@ -223,6 +246,7 @@ class Wells:
         value = well_control.limit_in(record, 3, name, self.units)
         for well in self._named(record):
             control = well.control
+            well.controlled_by.add(record.keyword)
             if control is None:
                 continue
             if control.injected and name not in control.limits:

@@ -61,11 +61,17 @@ def _at_rest(
         rest = Equilibrium(records[region], deck.units, pvt.regions[pvt.region[cells[0]]], span)
 
         own = of_cells(functions, cells)
-        states = [rest.state_at(one, own) for one in rest.slice_depths(depth, thickness)]
-        pressure[cells], saturation[cells] = np.mean(states, axis=0)
+        slices = rest.slice_depths(depth, thickness)
         if "SWATINIT" in deck.cells:
             wanted = deck.cells.of_active("SWATINIT", blocks.grid.active, 0, 1)[cells]
-            pressure[cells], saturation[cells], capillary_end[cells] = _held_at(deck, wanted, rest, depth, own)
+            states = []
+            for one in slices:  # downwards, so the lowest that needs capillary pressure sets it
+                *state, capillary_end[cells] = _held_at(deck, wanted, rest, one, own)
+                own = own._replace(own=own.own._replace(capillary_end=capillary_end[cells]))
+                states.append(tuple(state))
+        else:
+            states = [rest.state_at(one, own) for one in slices]
+        pressure[cells], saturation[cells] = np.mean(states, axis=0)
         nearest = np.clip(rest.datum, *span)
         levels.append((rest.oil if nearest < rest.contact else rest.water).at(nearest))
     if not np.all(pressure > 0):
@@ -89,6 +95,10 @@ def _held_at(
             raise deck.cells.last_record("SWATINIT").unsupported("SWATINIT needs a capillary pressure to scale")
         unscaled[cells] = np.interp(table[0, 0] + wetness[cells] * np.ptp(table[:, 0]), table[:, 0], table[:, 3])
 
+    if np.any((needed > 0) & (unscaled < -_LEAST_CAPILLARY_PRESSURE) & (wetness < 1)):
+        raise deck.cells.error(
+            "SWATINIT", "above the contact, it asks for a saturation whose capillary pressure is below 0"
+        )
     scalable = (needed > 0) & (unscaled > _LEAST_CAPILLARY_PRESSURE)
     height = np.divide(needed, unscaled, out=own.capillary_end / functions.unscaled.capillary_end, where=scalable)
     pressure = np.where(wetness == 1, rest.water.at(depth) + height * unscaled, rest.oil.at(depth))

@@ -12,6 +12,14 @@ from forebay.solvers.flood import EconomicLimit
 WANTED_OPEN = ("OPEN", "CUT OFF")  # a well that is cut off is shut for want of an open connection
 
 
+class WellPlan(NamedTuple):
+    """What a well is to do in one report step."""
+
+    status: str = "SHUT"  # or OPEN, STOP or CUT OFF; or UNKNOWN, under a control that is left to another simulator
+    control: WellControl | None = None
+    controlled_by: frozenset[str] = frozenset()  # those of the step's keywords that changed its control
+
+
 @dataclass
 class Well:
     """One well, in SI units."""
@@ -30,13 +38,13 @@ class Well:
     control: WellControl | None = None  # the last that was understood
     efficiency: float = 1.0
     economics: Record | None = None
+    controlled_by: set[str] = field(default_factory=set)  # since its last plan
 
-
-class WellPlan(NamedTuple):
-    """What a well is to do in one report step."""
-
-    status: str = "SHUT"  # or OPEN, STOP or CUT OFF
-    control: WellControl | None = None
+    def take_plan(self) -> WellPlan:
+        """Its plan for the report step that begins now."""
+        plan = WellPlan(self.status, self.control, frozenset(self.controlled_by))
+        self.controlled_by.clear()
+        return plan
 
 
 def economic_limit(record: Record, number: int, stops: bool, units: Units) -> EconomicLimit:

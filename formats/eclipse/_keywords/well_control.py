@@ -36,7 +36,8 @@ class WellControl(NamedTuple):
     @property
     def is_plain(self) -> bool:
         """Whether nothing but its own rates and bottom-hole pressure set its flow."""
-        return self.mode not in ("GRUP", "THP", "GRAT") and not self.limits.get("THP")
+        has_quantity = any(map(_is_a_quantity, self.items[3:]))
+        return self.mode not in ("GRUP", "THP", "GRAT") and not (self.limits.get("THP") or has_quantity)
 
     @property
     def rate_limits(self) -> np.ndarray:
@@ -126,6 +127,11 @@ def _kept_pressure_limit(before: WellControl | None, injected: str | None) -> fl
     return before.limits["BHP"] if before and goes_on else None
 
 
+def _is_a_quantity(item: str | None) -> bool:
+    """Whether it names one of UDQ's, which only another simulator can work out."""
+    return item is not None and item[:2].upper() in ("WU", "GU", "FU")
+
+
 def _injected(record: Record, simulated: bool) -> str:
     return _INJECTED[record.choice(2, ("WATER", "WAT") if simulated else _INJECTED)]
 
@@ -139,7 +145,11 @@ def _mode(record: Record, status_item: int, modes: tuple[str, ...]) -> str:
 def _limits(record: Record, items: dict[str, int], units: Units, simulated: bool) -> dict[str, float]:
     if simulated:
         record.refuse(items["THP"], "a tubing-head pressure limit")
-    limits = {name: limit_in(record, item, name, units) for name, item in items.items() if name not in ("VFP", "LIFT")}
+    limits = {
+        name: limit_in(record, item, name, units)
+        for name, item in items.items()
+        if name not in ("VFP", "LIFT") and (simulated or not _is_a_quantity(record.word(item, None)))
+    }
     return {name: limit for name, limit in limits.items() if np.isfinite(limit)}
 
 
@@ -150,7 +160,7 @@ def _check_target(
     if record.word(status_item, "OPEN").upper() != "OPEN":
         return
     if target in items and target != "BHP":
-        record.number(items[target])
+        record.word(items[target])
     zeros = [items[name] for name in RATE_COLUMNS if limits.get(name) == 0]
     if zeros and limits.get(target) != 0:
         findings.warn(record.error(f"item {min(zeros)} is a limit of 0, which stops the well; 1* is no limit"))

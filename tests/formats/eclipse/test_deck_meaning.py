@@ -130,6 +130,14 @@ SAME = {
         [on_day_400("WCONHIST\n P1 OPEN LRAT 2 1 /\n/")],
         [on_day_400("WCONPROD\n P1 OPEN LRAT 3* 3 /\n/")],
     ),
+    "a list names its wells": (
+        [on_day_400("WLIST\n '*A' NEW 'P*' I1 /\n '*B' MOV I1 /\n '*A' DEL 'P 2' /\n/\nWELTARG\n '*A' BHP 191 /\n/")],
+        [on_day_400("WELTARG\n P1 BHP 191 /\n/")],
+    ),
+    "an economic limit holds in a history too": (
+        [on_day_400("WCONHIST\n P1 OPEN LRAT 2 1 /\n/\nWECON\n P1 2* 0.2 2* WELL /\n/")],
+        [on_day_400("WCONPROD\n P1 OPEN LRAT 3* 3 /\n/\nWECON\n P1 2* 0.2 2* WELL /\n/")],
+    ),
     "a huge limit is none": ([("BHP 5* 190", "ORAT 1e20 4* 190")], []),
     "what is skipped does not run": ([in_grid("SKIP\nMULTIPLY\n PORO 0.5 /\n/\nnot a keyword\nENDSKIP")], []),
     "an empty title takes no keyword": ([(" A title / with a slash", "")], []),

@@ -106,7 +106,8 @@ def test_a_forecast_is_optimised_exported_and_run_again_from_its_deck(tmp_path):
         ({"pressures": {}}, "least_bar: is needed for I1"),
         ({"pressures": {"wells": ["P1"], "most_bar": 150}}, "least_bar: is above the most for P1"),
         ({"injectors": {"most_m3_per_day": {"I3": 5}}}, "I3 is none of its wells: I1, I2"),
-        ({"injectors": {"most_m3_per_day": {"I1": -5}}}, "most_m3_per_day"),
+        ({"injectors": {"most_m3_per_day": {"I1": -5}}}, r"most_m3_per_day\.I1: must be greater than 0"),
+        ({"injectors": {"most_m3_per_day": -5}}, "most_m3_per_day: must be greater than 0"),
         ({"injectors": {"rate": "gas"}}, "none of the open injectors: none"),
     ],
 )

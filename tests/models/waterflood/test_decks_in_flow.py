@@ -154,6 +154,33 @@ def test_a_well_under_a_group_is_controlled_only_if_it_is_named(tmp_path, in_flo
         assert totals(path, changes, controls=[[0.5, 0.5]])[2] == pytest.approx(25 * 1827, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    "later",
+    [
+        "WLIST\n '*PR' NEW P1 /\n/\nWELTARG\n '*PR' BHP 185 /\n/",
+        "WLIST\n '*IN' NEW 'I*' /\n/\nWCONINJE\n '*IN' WATER OPEN RATE 15 1* 300 /\n/",
+        "UDQ\n ASSIGN FUWANT 12 /\n/\nWCONINJE\n I1 WATER OPEN RATE FUWANT 1* 300 /\n/",
+    ],
+)
+def test_chosen_rates_outlast_lists_and_quantities_in_the_schedule(tmp_path, in_flow, later):
+    sizes = ("UNIFOUT", "UDQDIMS\n 9 9 9 9 9 9 9 9 /\nUDADIMS\n 9 1* 9 /\nUNIFOUT")
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, sizes, ("DATES", f"{later}\nDATES"))
+    changes = in_flow | {"model.controls": {"cycles": 2, "switch_days": [1000], "injectors": {"most_m3_per_day": 20}}}
+    assert totals(path, changes, controls=[[0.1, 0.1, 0.5, 0.5]])[2] == pytest.approx(8 * 1000 + 40 * 827, rel=1e-3)
+
+
+def test_a_control_that_cannot_be_followed_gets_a_warning(tmp_path, in_flow):
+    path = write_deck(tmp_path, ("DATES", "WTMULT\n I1 WRAT 2 /\n/\nDATES"))
+    (warning,) = forebay.check(forebay.load_case(path, in_flow))["warnings"]
+    assert "2022-01-01, I1 has a control that Forebay cannot follow" in warning
+
+
+def test_default_steps_are_short_enough_where_little_is_injected_between_reports(tmp_path):
+    wells = ("RATE 20 1* 300", "BHP 2* 191.5")
+    path = write_deck(tmp_path, SLIGHTLY_COMPRESSIBLE, wells, ("90*0.25", "90*0.3"))
+    assert totals(path)[0] == pytest.approx(flow_totals(path, days=4)[0], rel=0.007)
+
+
 def test_the_simulator_gets_the_deck_and_its_includes_as_they_were_written(tmp_path):
     unknown = "-- as Petrel wrote it\nAQUCT  -- an aquifer\n   1 2000 1*  50 'a b' /  the rest\n/\n"
     path = write_deck(tmp_path, ("SUMMARY", f"{unknown}SUMMARY"))
