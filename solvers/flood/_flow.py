@@ -11,13 +11,10 @@ from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls, Yields, yi
 from forebay.solvers.flood._fluids import CAPILLARY, OIL
 from forebay.solvers.flood._groups import Trial, share_out, spare_rate
 from forebay.solvers.flood._oilfield import Oilfield
+from forebay.solvers.flood._precision import IMBALANCE, precision_of
 from forebay.solvers.flood._stores import Stores, has_drifted, liquids_at
 from forebay.solvers.flood._well_modes import WellModes
 
-# The imbalance that a solve may leave, as a share of what the wells move. Elastic cells keep theirs for the next step,
-# so a rough solve serves them, unless it leaves a well's mode in doubt.
-_IMBALANCE = 3e-6
-_ROUGH_IMBALANCE = 6e-4
 _RATE_NOISE = 20  # times the imbalance that is allowed
 _TRICKLE = 1e-13  # pore volumes a second, which is one in 300,000 years
 _SWITCHES_AT_ONCE = 8
@@ -117,6 +114,18 @@ class FieldFlow:
                 break
         return self._flow
 
+    def assume(self, flow: Flow, pressure: np.ndarray) -> bool:
+        """Takes on a flow that was not solved for, unless it would move a well to another limit. It tells which."""
+        controls = self._controls
+        rate = controls.direction * flow.well_inflow
+        room = controls.direction * (controls.pressure_limit - pressure[self._wells])
+        if not self._modes.would_stay(rate, room):
+            return False
+        self.pressure[:] = pressure
+        self.liquids = liquids_at(self._field, self.cell_pressure)
+        self._trial = self._trial._replace(rate=np.abs(rate))
+        return True
+
     def misses_a_limit(self, water_share: np.ndarray, negligible: float) -> bool:
         """Whether the last flow is off a rate limit, now that the wells' water shares are known."""
         yields = self._yields(water_share)
@@ -138,8 +147,10 @@ class FieldFlow:
             self._parts: _Parts = self._find_parts(open_perforations)
 
     def _find_parts(self, open_perforations: np.ndarray) -> _Parts:
-        is_open = np.concatenate([np.ones(len(self._field.mesh.ends), dtype=bool), open_perforations])
-        parts = connected_parts(self._solver.node_count, self._solver.ends[is_open])
+        parts = np.zeros(self._solver.node_count, dtype=int)  # which is as good as any for an elastic field
+        if self._field.elasticity is None:
+            is_open = np.concatenate([np.ones(len(self._field.mesh.ends), dtype=bool), open_perforations])
+            parts = connected_parts(self._solver.node_count, self._solver.ends[is_open])
         return _Parts(
             open_perforations=open_perforations,
             perforated=self.connections.sum_by_well(open_perforations) > 0,
@@ -196,7 +207,8 @@ class FieldFlow:
         controls = self._controls
         direction = controls.direction
         well_pressure = self.pressure[self._wells]
-        is_rough = self._field.elasticity is not None and not (controls.groups or self._solver.is_direct)
+        may_be_rough = self._field.elasticity is not None and not controls.groups
+        tolerance = precision_of(self._solver).elastic_imbalance if may_be_rough else IMBALANCE
 
         def inflow_of(outflow: np.ndarray) -> np.ndarray:
             return np.where(held[self._wells], outflow[self._wells], sources.given[self._wells])
@@ -205,11 +217,11 @@ class FieldFlow:
             return max(np.abs(inflow_of(outflow)).sum() / 2, self._trickle)
 
         def allowed(outflow: np.ndarray) -> float:
-            return (_ROUGH_IMBALANCE if is_rough else _IMBALANCE) * moved(outflow)
+            return tolerance * moved(outflow)
 
         def close_wells_balances() -> None:
             """A well has no store in which to keep an imbalance."""
-            if is_rough:
+            if tolerance > IMBALANCE:
                 exact = self.connections.well_pressure(self.cell_pressure, sources.given[self._wells])
                 np.copyto(well_pressure, exact, where=~held[self._wells])
 
@@ -226,8 +238,8 @@ class FieldFlow:
             inflow = inflow_of(outflow)
             rate = direction * inflow
             room = direction * (controls.pressure_limit - well_pressure)
-            is_rough = False
-            if modes.switch(rate, room, _RATE_NOISE * _IMBALANCE * moved(outflow), singly):
+            tolerance = IMBALANCE  # if the modes are in doubt
+            if modes.switch(rate, room, _RATE_NOISE * IMBALANCE * moved(outflow), singly):
                 continue
             if not self.connections.block_backflow(controls, self.cell_pressure, well_pressure):
                 return Flow(flux, inflow, outflow[self._cells], at_pressure)

@@ -55,7 +55,7 @@ class Stores(NamedTuple):
     water: np.ndarray
     liquid: np.ndarray
     fitting: np.ndarray  # the liquid that fits, at the cell's pressure and saturation
-    seconds: float  # the length of the step that left them
+    seconds: float  # over which what is left over flows out
 
     @classmethod
     def filled(cls, liquids: Liquids, saturation: np.ndarray) -> "Stores":

@@ -10,12 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.solvers import ConvergenceError, PressureSolver
+from forebay.solvers.flood._coasting import Coasting, Solved
 from forebay.solvers.flood._controls import Controls
 from forebay.solvers.flood._economics import Closures
-from forebay.solvers.flood._flow import FieldFlow, Goal
+from forebay.solvers.flood._flow import FieldFlow, Flow, Goal
 from forebay.solvers.flood._fluids import OIL, WATER
 from forebay.solvers.flood._mobility import curves_of, phases_at
 from forebay.solvers.flood._oilfield import Oilfield
+from forebay.solvers.flood._precision import precision_of
 from forebay.solvers.flood._routing import links_of, route_of
 from forebay.solvers.flood._saturation import Transported, advance_saturation
 from forebay.solvers.flood._step_length import StepLength, Stepping
@@ -30,9 +32,6 @@ _MOST_STEPS = 100_000
 _NEGLIGIBLE_RATES = (1e-6, 1e-5, *[1e-4] * 14)
 _PREDICTED_WITHIN = 1e-2  # in saturation
 _PREDICTED_WITH_CAPILLARITY = 1e-4  # which turns an error in saturation into one in pressure
-_SOLVED_WITHIN = 1e-7
-_LARGE_SOLVED_WITHIN = 5e-5  # where the pressure is not solved exactly either
-_ON_TREND = 4e-3  # there, a cell that kept this near to its trend in one step is predicted by that in the next
 
 
 class TimeStep(NamedTuple):
@@ -51,6 +50,7 @@ class _Attempt(NamedTuple):
     seconds: float
     end: Transported
     water: np.ndarray  # that each cell holds at the end
+    coasted: bool = False
 
 
 class TwoPhaseFlood:
@@ -64,7 +64,9 @@ class TwoPhaseFlood:
         self.links = links_of(solver.node_count, solver.ends, field.mesh.transmissibility)
         self._field = field
         self._duration = duration
-        self._is_small = solver.is_direct
+        self._precision = precision_of(solver)
+        # Whoever asks for shorter steps gets less coasting too.
+        self._coasting_miss = self._precision.coasting_miss * min(stepping.pore_volumes / Stepping.pore_volumes, 1.0)
         self._controls: Controls | None = None
         self._closures = Closures(field)
         self._length = StepLength(field, stepping, duration, self._present_phases(), self.flow.liquids)
@@ -100,6 +102,7 @@ class TwoPhaseFlood:
     def _change_controls(self, controls: Controls, left: float) -> None:
         """Finds the flow under new controls, from which the next step is planned and predicted."""
         self._controls = controls
+        self._coasting = Coasting(0.0 if controls.groups else self._coasting_miss)
         self._off_trend = self._all_cells
         seconds = min(self._length.planned(self._well_inflow), left)
         goal = Goal(self.stores, seconds, self.saturation, self._present_phases(), self.flow.liquids.fluidity)
@@ -111,7 +114,7 @@ class TwoPhaseFlood:
         planned = self._length.planned(self._well_inflow)
         seconds = min(planned, left)
         for _ in range(_MOST_CUTS):
-            attempt = self._attempt(controls, seconds)
+            attempt = self._coast(seconds) or self._attempt(controls, seconds)
             error = self._length.elastic_error(self.flow, self._solved, attempt.seconds, self._duration - self.seconds)
             kept = self._length.share_to_keep(error)
             if kept > _NEARLY_ALL:
@@ -125,6 +128,8 @@ class TwoPhaseFlood:
             attempt = self._attempt(controls, first_crossing)
 
         self._keep(attempt)
+        if self._coasting_miss and not attempt.coasted:
+            self._coasting.add(Solved(self.seconds + attempt.seconds, self._solved, self.flow.pressure.copy()))
         self._length.add_step(attempt.seconds, planned, self._trend, self._solved, error)
         self._closures.add_step(controls, *self._produced_rates(attempt.end))
         if first_crossing <= attempt.seconds:
@@ -135,15 +140,19 @@ class TwoPhaseFlood:
     def _keep(self, attempt: _Attempt) -> None:
         saturation = attempt.end.saturation
         trend = (saturation - self.saturation) / attempt.seconds
-        if not self._is_small:
-            self._off_trend = np.abs(trend - self._trend) > _ON_TREND / attempt.seconds
+        self._off_trend = np.abs(trend - self._trend) >= self._precision.on_trend / attempt.seconds
         self._trend = trend
         self.saturation = saturation
         if self._field.elasticity is None:
             self.stores = self.stores._replace(water=attempt.water)
         else:
             liquid = self.stores.liquid - attempt.seconds * self._solved.cell_outflow
-            self.stores = Stores(attempt.water, liquid, mixed(self.flow.liquids.room, saturation), attempt.seconds)
+            self.stores = Stores(
+                attempt.water,
+                liquid,
+                mixed(self.flow.liquids.room, saturation),
+                attempt.seconds * self._precision.paid_off,
+            )
 
     def _produced_rates(self, end: Transported) -> tuple[np.ndarray, np.ndarray]:
         """Each well's oil and water, at the surface."""
@@ -151,23 +160,34 @@ class TwoPhaseFlood:
         produced = np.maximum(-self._well_inflow, 0)
         return produced * (1 - end.water_share) / factor[OIL], produced * end.water_share / factor[WATER]
 
+    def _coast(self, seconds: float) -> _Attempt | None:
+        """A step without a pressure solve, if that will do."""
+        assumed = self._coasting.take(self.seconds + seconds)
+        if assumed is None or not self.flow.assume(assumed.flow, assumed.pressure):
+            return None
+        self._follow(assumed.flow)
+        attempt = self._transport(seconds, self._guess(seconds), self._precision.saturation, self._all_cells)
+        will_do = attempt.end.settled and not self.flow.misses_a_limit(attempt.end.water_share, _NEGLIGIBLE_RATES[-1])
+        return attempt._replace(coasted=True) if will_do else None
+
+    def _guess(self, seconds: float) -> np.ndarray:
+        return np.clip(self.saturation + seconds * self._trend, 0.0, 1.0)
+
     def _attempt(self, controls: Controls, seconds: float) -> _Attempt:
         """Solves a step, whose length is halved until it converges.
 
         It is repeated while the producers' water shares, which their limits were met for, turn out otherwise.
         """
         expected_share = None
-        solved_within = _SOLVED_WITHIN if self._is_small else _LARGE_SOLVED_WITHIN
         within = _PREDICTED_WITH_CAPILLARITY if self._field.fluids.has_capillarity else _PREDICTED_WITHIN
         for _ in range(_MOST_HALVINGS):
-            guess = np.clip(self.saturation + seconds * self._trend, 0.0, 1.0)
-            predicted = self._transport(seconds, guess, within, self._off_trend).end
+            predicted = self._transport(seconds, self._guess(seconds), within, self._off_trend).end
             goal = Goal(self.stores, seconds, predicted.saturation, predicted.phases, self.flow.liquids.fluidity)
             tried: list[np.ndarray] = []
             misses: list[np.ndarray] = []
             for negligible in _NEGLIGIBLE_RATES:
                 self._solve_flow(controls, goal._replace(water_share=expected_share))
-                attempt = self._transport(seconds, predicted.saturation, solved_within, self._all_cells)
+                attempt = self._transport(seconds, predicted.saturation, self._precision.saturation, self._all_cells)
                 water_share = attempt.end.water_share
                 if not attempt.end.settled:
                     break
@@ -183,7 +203,10 @@ class TwoPhaseFlood:
         raise ConvergenceError(f"a time step did not converge, even when cut to {seconds:.3g} s")
 
     def _solve_flow(self, controls: Controls, goal: Goal) -> None:
-        self._solved = self.flow.solve(controls, goal)
+        self._follow(self.flow.solve(controls, goal))
+
+    def _follow(self, flow: Flow) -> None:
+        self._solved = flow
         self._well_inflow = self._solved.well_inflow
         self._route = route_of(self.links, self._solved.flux, self.flow.connections.sinking)
 

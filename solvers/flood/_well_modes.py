@@ -64,15 +64,23 @@ class WellModes:
         `room` is the pressure that is left before each one's limit. A rate is known only to within `noise`.
         """
         mode = self._mode
-        slack = _RATE_SLACK * self._finite_most + noise
-        could_flow = (mode == _STOPPED) & (room > _PRESSURE_SLACK) & self._perforated & (self._most > 0)
-        wanted = mode.copy()
-        wanted[self.at_rate & (room < -_PRESSURE_SLACK)] = _AT_PRESSURE
-        wanted[self.at_pressure & (rate > self._most + slack)] = _AT_RATE
-        wanted[self.at_pressure & (rate < -noise)] = _STOPPED
-        wanted[could_flow] = _AT_PRESSURE
+        wanted = self._wanted(rate, room, noise)
         changing = np.flatnonzero(wanted != mode)
         if singly:  # Murty's rule, which cannot cycle
             changing = changing[:1]
         mode[changing] = wanted[changing]
         return len(changing) > 0
+
+    def would_stay(self, rate: np.ndarray, room: np.ndarray) -> bool:
+        """Whether `switch` would change nothing."""
+        return np.array_equal(self._wanted(rate, room, noise=0.0), self._mode)
+
+    def _wanted(self, rate: np.ndarray, room: np.ndarray, noise: float) -> np.ndarray:
+        slack = _RATE_SLACK * self._finite_most + noise
+        could_flow = (self._mode == _STOPPED) & (room > _PRESSURE_SLACK) & self._perforated & (self._most > 0)
+        wanted = self._mode.copy()
+        wanted[self.at_rate & (room < -_PRESSURE_SLACK)] = _AT_PRESSURE
+        wanted[self.at_pressure & (rate > self._most + slack)] = _AT_RATE
+        wanted[self.at_pressure & (rate < -noise)] = _STOPPED
+        wanted[could_flow] = _AT_PRESSURE
+        return wanted

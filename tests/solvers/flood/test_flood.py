@@ -12,7 +12,7 @@ from forebay.solvers._linear import PressureSettings
 from forebay.solvers._mesh import Mesh
 from forebay.solvers._rock import Rock
 from forebay.solvers._wells import Perforations, peaceman
-from forebay.solvers.flood import Controls, Fluids, Stepping, corey_table, flood
+from forebay.solvers.flood import Controls, Fluids, Stepping, _precision, corey_table, flood
 from forebay.solvers.flood._oilfield import Oilfield
 
 FLUIDS = Fluids((5e-4, 2e-3), (1000.0, 800.0), (1.0, 1.0), [corey_table((0.2, 0.2), (2, 2), (1, 1), 2001)])
@@ -157,6 +157,7 @@ def test_any_flood_conserves_both_phases_and_keeps_every_well_at_one_limit_and_w
 def test_a_kept_preconditioner_gives_the_direct_solvers_flood(backend, monkeypatch):
     direct, _ = flood(*random_flood(3), Stepping(), PressureSettings())
     monkeypatch.setattr(_pressure, "_LARGEST_DIRECT", 0)
+    monkeypatch.setattr(_precision, "ROUGH", _precision.EXACT)
     iterative, _ = flood(*random_flood(3), Stepping(), PressureSettings(backend))
     assert iterative.oil.sum(axis=0) == pytest.approx(direct.oil.sum(axis=0), rel=1e-4)
 
