@@ -5,13 +5,16 @@ from collections.abc import Collection
 from os import PathLike, fspath
 from pathlib import Path
 from tokenize import TokenError
+from typing import TYPE_CHECKING
 
-import h5py
 import numpy as np
 
 from forebay.core import InputError
 from forebay.formats._text import require_file
 from forebay.formats.tables import NETCDF, NumberTable, read_table
+
+if TYPE_CHECKING:
+    import h5py  # each function imports it late, since many models read no array
 
 ArraySource = str | PathLike[str] | np.ndarray  # a file, perhaps as `file.h5:name`; or the numbers themselves
 
@@ -43,6 +46,8 @@ def read_array(
 
 def dataset_unit(source: ArraySource) -> str:
     """The `units` attribute of an HDF5 dataset that has been read. It is empty for any other source."""
+    import h5py
+
     if not isinstance(source, str | PathLike):
         return ""
     path, wanted = split_source(fspath(source))
@@ -56,6 +61,8 @@ def dataset_unit(source: ArraySource) -> str:
 
 
 def _read_file(source: str, dated: bool, names: Collection[str]) -> np.ndarray | NumberTable:
+    import h5py
+
     path, part = split_source(source)
     require_file(path)
     with path.open("rb") as file:
@@ -76,12 +83,14 @@ def _read_file(source: str, dated: bool, names: Collection[str]) -> np.ndarray |
     return read_table(path, dated, part, names)
 
 
-def _is_netcdf(path: Path, file: h5py.File) -> bool:
+def _is_netcdf(path: Path, file: "h5py.File") -> bool:
     return "_NCProperties" in file.attrs or path.suffix.lower() in (".nc", ".nc4")
 
 
-def _dataset(path: Path, file: h5py.File, wanted: str | None) -> h5py.Dataset:
+def _dataset(path: Path, file: "h5py.File", wanted: str | None) -> "h5py.Dataset":
     """The dataset that is wanted, or else the file's only one."""
+    import h5py
+
     names: list[str] = []
     file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
     if wanted is None and len(names) == 1:
@@ -94,7 +103,7 @@ def _dataset(path: Path, file: h5py.File, wanted: str | None) -> h5py.Dataset:
     raise InputError(f"{path}: {cause}; write {path.name}:NAME with one of {', '.join(names[:12])}")
 
 
-def _numbers(source: str, stored: np.ndarray | h5py.Dataset) -> np.ndarray:
+def _numbers(source: str, stored: "np.ndarray | h5py.Dataset") -> np.ndarray:
     """A copy as floats. NetCDF's attributes for missing values and for packing are applied."""
     if stored.dtype.kind not in "biuf":
         raise InputError(f"{source}: holds {stored.dtype} values, not real numbers")

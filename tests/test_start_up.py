@@ -23,7 +23,7 @@ def test_check_imports_nothing_heavy(case):
     command = [sys.executable, "-X", "importtime", "-m", "forebay", "check", case]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
-    assert "h5py" in imported and not imported & {"numba", "ray", "torch", "matplotlib", "sklearn", "scipy.optimize"}
+    assert "numpy" in imported and not imported & {"numba", "ray", "torch", "matplotlib", "sklearn", "scipy.optimize"}
 
 
 @pytest.mark.slow

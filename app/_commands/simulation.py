@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from forebay._case.loading import CaseSource, Overrides, load_case
 from forebay._run.opening import open_model
-from forebay._run.stored import StoredRun
 from forebay._run.summary import feasibility_warnings
 from forebay.core import Selection, over_in_words, recorded_warnings, warn, with_warnings
 from forebay.formats import ArraySource
@@ -59,6 +58,7 @@ def evaluation(
     path: Path, overrides: Overrides | None, scenarios: ArraySource | None, ids: Sequence[int] | None
 ) -> Answer:
     """The whole answer of `evaluate`."""
+    from forebay._run.stored import StoredRun  # late, so that `simulate` need not load HDF5
 
     def task(world: World) -> Answer:
         with recorded_warnings() as warnings:

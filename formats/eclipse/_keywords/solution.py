@@ -70,7 +70,9 @@ def _at_rest(
                 own = own._replace(own=own.own._replace(capillary_end=capillary_end[cells]))
                 states.append(tuple(state))
         else:
-            states = [rest.state_at(one, own) for one in slices]
+            states = [rest.state_at(one, own) for one in (slices[0], slices[-1])]
+            if not np.array_equal(states[0][1], states[1][1]):  # or else no slice between them differs either
+                states = [rest.state_at(one, own) for one in slices]
         pressure[cells], saturation[cells] = np.mean(states, axis=0)
         nearest = np.clip(rest.datum, *span)
         levels.append((rest.oil if nearest < rest.contact else rest.water).at(nearest))
