@@ -13,6 +13,7 @@ from forebay.formats.eclipse._keywords.pvt import read_pvt
 from forebay.formats.eclipse._keywords.saturation import read_saturation_functions
 from forebay.formats.eclipse._keywords.schedule import Schedule
 from forebay.formats.eclipse._keywords.schedule_connections import Ground
+from forebay.formats.eclipse._keywords.schedule_multipliers import with_later_multipliers
 from forebay.formats.eclipse._keywords.schedule_wells import Wells
 from forebay.formats.eclipse._keywords.solution import read_solution
 from forebay.formats.eclipse._outline import Outline
@@ -47,7 +48,8 @@ class Deck:
 
         wells = Wells(self.cells.shape, Ground(grid, functions.rock_type), contents.units, self.findings)
         schedule = Schedule(keywords, set(simulated), wells)
-        self.outline = Outline(keywords, contents.units, list(wells.by_name), schedule.periods(), schedule.start)
+        periods = with_later_multipliers(contents, self.blocks.grid, grid.mesh, schedule.periods(), set(simulated))
+        self.outline = Outline(keywords, contents.units, list(wells.by_name), periods, schedule.start)
         if not self.outline.periods or not schedule.perforations:
             raise InputError(f"{name}: its SCHEDULE needs a well in an active cell, and a TSTEP or DATES")
 

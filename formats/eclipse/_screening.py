@@ -60,7 +60,7 @@ def heeded(keywords: Sequence[Keyword], ignored: Collection[str], findings: Find
             continue
         usual = ("GRID", "EDIT") if name in vocabulary.CONNECTION_EDITS else (section,)
         homes = vocabulary.ARRAY_SECTIONS.get(name, usual)
-        if section not in homes:
+        if section not in (*homes, "SCHEDULE"):
             findings.object(keyword.error(f"is in {section}, but belongs in {' or '.join(homes)}"))
         for record in keyword.records:
             _check_record(record, findings)

@@ -19,6 +19,7 @@ class FieldConduits:
 
     def __init__(self, field: Oilfield) -> None:
         self._field = field
+        self.transmissibility = field.mesh.transmissibility  # as it now stands
         self._head = GRAVITY * field.mesh.fall
         self._perforations = slice(len(field.mesh.ends), None)
         self._wellbores = Wellbores(field, field.reference_depth)
@@ -29,9 +30,15 @@ class FieldConduits:
 
     def upwind(self, phases: np.ndarray, liquids: Liquids, pressure: np.ndarray) -> None:
         """Fills in those between cells. Each phase has its mobility in the cell that it leaves at this pressure."""
-        mesh = self._field.mesh
         _upwind(
-            mesh.ends, mesh.transmissibility, self._head, phases, liquids.density, pressure, self.conduits, self.sinking
+            self._field.mesh.ends,
+            self.transmissibility,
+            self._head,
+            phases,
+            liquids.density,
+            pressure,
+            self.conduits,
+            self.sinking,
         )
 
     def perforate(self, controls: Controls, phases: np.ndarray, liquids: Liquids) -> np.ndarray:

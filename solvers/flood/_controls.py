@@ -45,6 +45,7 @@ class Controls(NamedTuple):
     openings: np.ndarray | None = None  # [well]: a count, whose rise opens a well that an economic limit has closed
     economic_limits: tuple[EconomicLimit, ...] = ()
     groups: tuple[GroupLimit, ...] = ()
+    multiplier: np.ndarray | None = None  # [connection], on the mesh's transmissibilities
 
     @property
     def direction(self) -> np.ndarray:

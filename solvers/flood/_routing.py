@@ -17,6 +17,11 @@ class Links(NamedTuple):
     sign: np.ndarray  # 1 where the connection points away from the node
     transmissibility: np.ndarray  # 0 in a perforation, where neither gravity nor capillarity parts the phases
 
+    def with_transmissibility(self, of_mesh: np.ndarray) -> "Links":
+        """The links, given that of each connection before the perforations."""
+        perforations = len(self.connection) // 2 - len(of_mesh)
+        return self._replace(transmissibility=np.pad(of_mesh, (0, perforations))[self.connection])
+
 
 class Route(NamedTuple):
     """The way that one flow takes."""
@@ -40,8 +45,8 @@ def links_of(node_count: int, ends: np.ndarray, transmissibility: np.ndarray) ->
         opposite=np.roll(place, len(ends))[by_owner],
         connection=connection,
         sign=np.where(by_owner < len(ends), 1, -1).astype(np.int8),
-        transmissibility=np.pad(transmissibility, (0, len(ends) - len(transmissibility)))[connection],
-    )
+        transmissibility=np.empty(0),
+    ).with_transmissibility(transmissibility)
 
 
 def route_of(links: Links, flux: np.ndarray, sinking: np.ndarray) -> Route:

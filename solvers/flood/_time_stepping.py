@@ -102,6 +102,10 @@ class TwoPhaseFlood:
     def _change_controls(self, controls: Controls, left: float) -> None:
         """Finds the flow under new controls, from which the next step is planned and predicted."""
         self._controls = controls
+        if controls.multiplier is not None:
+            transmissibility = self._field.mesh.transmissibility * controls.multiplier
+            self.flow.connections.transmissibility = transmissibility
+            self.links = self.links.with_transmissibility(transmissibility)
         self._coasting = Coasting(0.0 if controls.groups else self._coasting_miss)
         self._off_trend = self._all_cells
         seconds = min(self._length.planned(self._well_inflow), left)

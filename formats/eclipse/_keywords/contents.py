@@ -1,6 +1,7 @@
 """What the readers of a deck's sections all draw on."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 
 from forebay.core import InputError
 from forebay.formats.eclipse._findings import Findings
@@ -17,9 +18,9 @@ class Contents:
         self.name = name
         self.findings = findings
         self.units = units_of(keywords)
-        self.keywords = keywords
+        self.keywords = list(takewhile(lambda keyword: keyword.name != "SCHEDULE", keywords))
         self.last = {keyword.name: keyword for keyword in keywords}
-        self.cells = Cells(keywords, name, findings)
+        self.cells = Cells(self.keywords, name, findings)
 
     def __contains__(self, name: str) -> bool:
         return name in self.last
@@ -42,5 +43,5 @@ class Contents:
         return found
 
     def records(self, name: str) -> list[Record]:
-        """The records of every keyword of this name."""
+        """The records of every keyword of this name before SCHEDULE."""
         return [record for keyword in self.keywords if keyword.name == name for record in keyword.records]

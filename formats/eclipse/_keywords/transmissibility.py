@@ -18,8 +18,7 @@ _NO_AXIS = -1  # of a connection that NNC adds
 
 def edited_mesh(deck: Contents, grid: Grid, mesh: Mesh) -> Mesh:
     """The mesh after all of them, with only the connections that can flow."""
-    places = np.argwhere(grid.active).astype(np.int32)
-    apart = np.abs(places[mesh.ends[:, 1]] - places[mesh.ends[:, 0]]).sum(axis=1) > 1
+    places, apart = _places(grid, mesh)
     transmissibility = mesh.transmissibility * _face_multipliers(deck, grid, mesh, places, apart)
     transmissibility *= _region_multipliers(deck, grid, mesh, apart)
     for axis, letter in enumerate(_AXES):
@@ -30,6 +29,17 @@ def edited_mesh(deck: Contents, grid: Grid, mesh: Mesh) -> Mesh:
     mesh = _with_added_connections(deck, grid, replace(mesh, transmissibility=transmissibility))
     _scale_non_neighbours(deck, grid, mesh)
     return mesh.without_closed_connections()
+
+
+def side_multipliers(deck: Contents, grid: Grid, mesh: Mesh) -> np.ndarray:
+    """[connection]: what the deck's MULTX and its like, and its MULTFLT, give it. Those of NNC get nothing."""
+    return np.where(mesh.axis == _NO_AXIS, 1.0, _face_multipliers(deck, grid, mesh, *_places(grid, mesh)))
+
+
+def _places(grid: Grid, mesh: Mesh) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's layer, row and column; and whether each connection's cells are no neighbours."""
+    places = np.argwhere(grid.active).astype(np.int32)
+    return places, np.abs(places[mesh.ends[:, 1]] - places[mesh.ends[:, 0]]).sum(axis=1) > 1
 
 
 def _face_multipliers(deck: Contents, grid: Grid, mesh: Mesh, places: np.ndarray, apart: np.ndarray) -> np.ndarray:

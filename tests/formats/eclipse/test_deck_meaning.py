@@ -210,7 +210,7 @@ def test_the_faces_between_two_columns_add_up_to_the_height_that_they_share(tmp_
 @pytest.mark.parametrize(
     ("change", "blamed", "message"),
     [
-        (on_day_400("MULTX\n 90*0.1 /"), "MULTX", "is in SCHEDULE.*model.simulator"),
+        (on_day_400("MULTPV\n 90*0.1 /"), "MULTPV", "is in SCHEDULE.*model.simulator"),
         (on_day_400("EQUALS\n MULTY 0 /\n/"), "EQUALS", "MULTY cannot change with time"),
         (on_day_400("DENSITY \n 700 1000 1 /"), "DENSITY ", "is in SCHEDULE"),
         (("SOLUTION", "MULTZ\n 90*0 /\nSOLUTION"), "MULTZ", "is in PROPS, but belongs in GRID or EDIT"),

@@ -155,5 +155,5 @@ def test_a_released_run_on_a_deck_that_is_now_refused_goes_on_with_warnings(tmp_
     assert (resumed["state"], resumed["evaluations"]) == ("finished", 8)
     for answer in (evaluated, resumed, forebay.evaluate(path)):
         warnings = " ".join(answer["warnings"])
-        assert "MULTX: is in SCHEDULE" in warnings
+        assert "GCONPROD: cannot be left out" in warnings
     assert "ENDACTIO" in forebay.export(path, "schedule")

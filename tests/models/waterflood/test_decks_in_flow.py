@@ -18,7 +18,6 @@ SLIGHTLY_COMPRESSIBLE = ("SWOF", "ROCK\n 200 1e-5 /\nSWOF")
 EFFICIENCY = ("TSTEP", "WEFAC\n I1 0.5 /\n/\nTSTEP")
 BEYOND_FOREBAY = {
     "an action": ("TSTEP", "ACTIONX\n WET 1 /\n WWCT P1 > 0.3 /\n/\nWELOPEN\n I1 SHUT /\n/\nENDACTIO\nTSTEP"),
-    "a later multiplier": ("DATES", "BOX\n 3 3 1 4 1 3 /\nMULTX\n 12*0.001 /\nENDBOX\nDATES"),
     "a guide rate": ("TSTEP", "WGRUPCON\n P1 YES 2 LIQ /\n/\nGCONPROD\n FIELD LRAT 3* 25 /\n/\nTSTEP"),
     "an operation": ("\nPROPS", "\nOPERATE\n PORO 1 3 1 5 1 3 MULTA PORO 0.5 0 /\n/\nPROPS"),
 }
@@ -83,6 +82,19 @@ def test_the_way_out_of_a_refusal_gives_flows_own_answer(tmp_path, in_flow, name
         totals(path)
     assert totals(path, in_flow) == pytest.approx(flow_totals(path), rel=1e-5)
     assert forebay.check(forebay.load_case(path, in_flow))["model"]["controlled_wells"] == ["I1", "I2"]
+
+
+def test_multipliers_in_the_schedule_add_up_from_their_dates(tmp_path):
+    fault = (
+        ("\nPROPS", "\nFAULTS\n F 4 4 1 5 1 3 X /\n/\nMULTFLT\n F 0.5 /\n/\nPROPS"),
+        ("UNIFOUT", "FAULTDIM\n 1 /\nUNIFOUT"),
+    )
+    later = "BOX\n 2 2 1 5 1 2 /\nMULTX\n 10*0.3 /\nENDBOX\nMULTFLT\n F 0.4 /\n/\n"
+    changes = [*fault, SLIGHTLY_COMPRESSIBLE, ("RATE 20 1* 300", "BHP 2* 201"), ("TSTEP\n 4*100", "TSTEP\n 100")]
+    plain = totals(write_deck(tmp_path, *changes))
+    path = write_deck(tmp_path, *changes, ("DATES", f"{later}TSTEP\n 200 /\n{later}DATES"))
+    assert largest_miss(totals(path, {"model.step_days": 5}), flow_totals(path)) < 0.005
+    assert totals(path)[2] < 0.6 * plain[2]
 
 
 def test_a_grid_file_beside_the_deck_reaches_flow(tmp_path, in_flow):
