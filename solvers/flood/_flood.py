@@ -8,8 +8,8 @@ import numpy as np
 
 from forebay.solvers import PressureSettings, PressureSolver
 from forebay.solvers.flood._controls import Controls
-from forebay.solvers.flood._flow import pressure_solver
 from forebay.solvers.flood._oilfield import Oilfield, Production
+from forebay.solvers.flood._solver_choice import pressure_solver
 from forebay.solvers.flood._step_length import Stepping
 from forebay.solvers.flood._time_stepping import TimeStep, TwoPhaseFlood
 

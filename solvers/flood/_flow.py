@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.solvers import GRAVITY, ConvergenceError, PressureSettings, PressureSolver, connected_parts, first_of_each
+from forebay.solvers import GRAVITY, ConvergenceError, PressureSolver, connected_parts, first_of_each
 from forebay.solvers.flood._balance import Sources, balance
 from forebay.solvers.flood._conduits import FieldConduits
 from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls, Yields, yields_of
@@ -20,8 +20,6 @@ _TRICKLE = 1e-13  # pore volumes a second, which is one in 300,000 years
 _SWITCHES_AT_ONCE = 8
 _MOST_SWITCHES = 200
 _LIMIT_MISSED_BY = 0.002
-_CONNECTIONS_IN_TWO_LAYERS = 2.5  # for each cell; with more, factors soon cost more than multigrid
-_LARGEST_LAYERED_DIRECT = 2000  # cells
 _MOST_REPEATS = 12  # of a solve that changes the liquids
 
 
@@ -52,14 +50,6 @@ class _Parts(NamedTuple):
     perforated: np.ndarray  # [well]: whether it has an open one
     of_well: np.ndarray
     first_nodes: np.ndarray  # [part]
-
-
-def pressure_solver(field: Oilfield, settings: PressureSettings) -> PressureSolver:
-    """A solver for the field's cells and wells. It serves any field that has the same connections."""
-    mesh = field.mesh
-    is_layered = len(mesh.ends) > _CONNECTIONS_IN_TWO_LAYERS * mesh.cell_count
-    direct = False if is_layered and mesh.cell_count > _LARGEST_LAYERED_DIRECT else None
-    return PressureSolver(mesh.cell_count + field.well_count, field.perforations.ends_with(mesh), settings, direct)
 
 
 class FieldFlow:

@@ -8,9 +8,9 @@ import numpy as np
 
 from forebay.solvers import Flooded, Perforations, PressureSettings, PressureSolver, Reservoir, WellSimulator
 from forebay.solvers.flood._controls import RESERVOIR_RATE, Controls
-from forebay.solvers.flood._flow import pressure_solver
 from forebay.solvers.flood._fluids import Fluids
 from forebay.solvers.flood._oilfield import Oilfield
+from forebay.solvers.flood._solver_choice import pressure_solver
 from forebay.solvers.flood._step_length import Stepping
 from forebay.solvers.flood._time_stepping import TwoPhaseFlood
 

@@ -14,7 +14,7 @@ import forebay
 from forebay.formats.eclipse import Deck, DeckReader
 from forebay.solvers import BAR, DAY, PressureSettings, _pressure
 from forebay.solvers.flood import Stepping
-from forebay.solvers.flood._flow import pressure_solver
+from forebay.solvers.flood._solver_choice import pressure_solver
 from forebay.solvers.flood._stores import Stores
 from forebay.solvers.flood._time_stepping import TwoPhaseFlood
 
