@@ -10,6 +10,7 @@ METHODS = {
     "de": "forebay.optimizers.de:DeMethod",
     "moea": "forebay.moea:MoeaMethod",
     "platypus": "forebay.moea:PlatypusMethod",
+    "gradient": "forebay.optimizers.gradient:GradientMethod",
     "swarm": "forebay.optimizers.swarm:SwarmMethod",
     "kriging-swarm": "forebay.optimizers.kriging_swarm:KrigingSwarmMethod",
     "trust-region": "forebay.optimizers.trust_region:TrustRegionMethod",

@@ -28,6 +28,7 @@ class Method(Table):
     needs: ClassVar[type[Offer]] = OffersProblem
     seeks_front: ClassVar[bool] = False  # if not, a problem must have a single objective
     branches_on_switches: ClassVar[bool] = False  # whether it does best with variables that are 0 or 1
+    policy_kinds: ClassVar[tuple[str, ...]] = ("schedule",)  # that it can find, where a model lets a case choose
     uses_ray: ClassVar[bool] = False
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # for a method with a `preset` key
     changeable_on_resume: ClassVar[tuple[str, ...]] = ("evaluations",)

@@ -109,6 +109,11 @@ class OffersPerScenario(Offer):
 
     offered = "a schedule for each scenario"
 
+    @property
+    @abstractmethod
+    def wants_per_scenario(self) -> bool | None:
+        """Whether the case asks for that, or for one schedule. It is None if that is left to the method."""
+
     @abstractmethod
     def optimised_scenario_count(self) -> int:
         """How many scenarios get a schedule. This simulates nothing."""

@@ -14,6 +14,7 @@ class Simulator(ABC):
 
     scenario_count: int
     outputs: Sequence[str]  # the names of what a run gives
+    has_gradient = False
 
     @abstractmethod
     def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -33,6 +34,10 @@ class Simulator(ABC):
     def run_tasks(self, tasks: np.ndarray) -> np.ndarray:
         """Outputs [task, output] for rows as `tasks` makes them."""
         return self.run(tasks[:, :-1], tasks[:, -1].astype(np.int64))
+
+    def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
+        """If it has a gradient: a row for each task, of its outputs and then of each one's gradient by the point."""
+        raise NotImplementedError
 
 
 class Bounds(NamedTuple):
@@ -68,6 +73,7 @@ class Stepper(ABC):
     usual_controls: np.ndarray  # [step, control]: how it is operated without a search
     held_bytes: int  # what a process that is sent it must store
     pointwise: bool  # whether episodes gain nothing from coming in a batch
+    has_gradient = False
 
     @abstractmethod
     def initial_state(self, scenarios: np.ndarray) -> np.ndarray:
@@ -94,6 +100,10 @@ class Stepper(ABC):
         """The sum of each episode's rewards."""
         rewards = [step.rewards for step in self.steps(scenarios, policy)]
         return np.stack(rewards, axis=1).sum(axis=1)
+
+    def returns_and_gradient(self, scenarios: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """If it has a gradient: the returns under given controls [episode, step, control], and theirs by those."""
+        raise NotImplementedError
 
 
 class ClosedLoop(Simulator):

@@ -1,10 +1,14 @@
 """What makes an optimiser of one objective into a method: its budget, and a study that suits the ranks."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import ClassVar
 
+import numpy as np
+
 from forebay.core import (
+    BatchEvaluator,
     Count,
     Method,
     OffersProblem,
@@ -77,15 +81,24 @@ class SearchMethod(Method):
 
 
 class SearchStudy:
-    """Asks, evaluates and tells, a batch at a time. Its course is the same on any number of ranks."""
+    """Asks, evaluates and tells, a batch at a time. Its course is the same on any number of ranks.
+
+    An optimiser that is told more than the problem's results gives `results_of`, from the evaluator and a batch.
+    """
 
     def __init__(
-        self, model: OffersProblem, run: Run, work: Work, optimiser: OneObjectiveOptimiser, budget: int
+        self,
+        model: OffersProblem,
+        run: Run,
+        work: Work,
+        optimiser: OneObjectiveOptimiser,
+        budget: int,
+        results_of: Callable[[BatchEvaluator, np.ndarray], np.ndarray] | None = None,
     ) -> None:
         self._run = run
         self._optimiser = optimiser
         self._budget = budget
-        self._divisible = work.divisible
+        self._results_of = results_of or work.evaluate_by
         self._evaluator = run.evaluator(work.evaluation)
         if run.saved:
             optimiser.restore(run.saved["checkpoint"])
@@ -101,11 +114,7 @@ class SearchStudy:
     def step(self) -> None:
         optimiser = self._optimiser
         batch = optimiser.ask(self._budget - optimiser.evaluations)
-        if self._divisible:
-            results = self._divisible.by_way_of(self._evaluator, batch.points)
-        else:
-            results = self._evaluator(batch.points)
-        optimiser.tell(batch, results)
+        optimiser.tell(batch, self._results_of(self._evaluator, batch.points))
         self._record.add_row_if_due()
 
     def progress(self) -> Progress:

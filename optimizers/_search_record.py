@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core import (
+    BatchEvaluator,
     Evaluation,
     History,
     OffersProblem,
@@ -38,6 +39,10 @@ class Work(NamedTuple):
     def tasks(self, point: np.ndarray) -> np.ndarray:
         """One point's tasks, a row each."""
         return self.divisible.simulator.tasks(point[None]) if self.divisible else point[None]
+
+    def evaluate_by(self, evaluator: BatchEvaluator, points: np.ndarray) -> np.ndarray:
+        """Results [point, result], from an evaluator of its tasks."""
+        return self.divisible.by_way_of(evaluator, points) if self.divisible else evaluator(points)
 
     def results(self, points: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         """Results [point, result] from outputs [point, task, output]."""

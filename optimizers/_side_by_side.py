@@ -16,6 +16,7 @@ from forebay.core import (
     OffersPerScenario,
     OffersProblem,
     OneObjectiveOptimiser,
+    PerScenario,
     Problem,
     Progress,
     Run,
@@ -31,7 +32,7 @@ NewOptimiser = Callable[[Problem, int, Sequence[int]], OneObjectiveOptimiser]
 
 def plan_side_by_side(model: OffersProblem, budget: int) -> Tree:
     """How the budget would be shared."""
-    if not isinstance(model, OffersPerScenario):
+    if not isinstance(model, OffersPerScenario) or model.wants_per_scenario is False:
         return {"evaluations": budget}
     searches = model.optimised_scenario_count()
     if budget < searches:
@@ -40,18 +41,29 @@ def plan_side_by_side(model: OffersProblem, budget: int) -> Tree:
 
 
 class SideBySideStudy:
-    """A study of several searches at once. Each step evaluates a batch of every search together."""
+    """A study of several searches at once. Each step evaluates a batch of every search together.
 
-    def __init__(self, model: OffersProblem, run: Run, budget: int, new_optimiser: NewOptimiser) -> None:
+    Without `per_scenario` there is a single search. An `evaluation` takes the place of its simulator's own.
+    """
+
+    def __init__(
+        self,
+        model: OffersProblem,
+        run: Run,
+        budget: int,
+        new_optimiser: NewOptimiser,
+        per_scenario: PerScenario | None,
+        evaluation: Evaluation | None = None,
+    ) -> None:
         self._model = model
         self._run = run
         self._budget = budget
-        self._per_scenario = model.per_scenario() if isinstance(model, OffersPerScenario) else None
-        if self._per_scenario:
-            problem = self._per_scenario.problem
-            simulator = self._per_scenario.simulator
+        self._per_scenario = per_scenario
+        if per_scenario:
+            problem = per_scenario.problem
+            simulator = per_scenario.simulator
             searches = simulator.scenario_count
-            evaluation = Evaluation(simulator.run_tasks, simulator.outputs, self._per_scenario.pointwise)
+            evaluation = evaluation or Evaluation(simulator.run_tasks, simulator.outputs, per_scenario.pointwise)
         else:
             problem = model.problem
             searches = 1

@@ -51,6 +51,8 @@ class DeMethod(Method):
     fields: Literal["training", "evaluation"] = "training"
     asynchronous: bool = True  # on several ranks, whether results are taken as they come
 
+    policy_kinds = ("schedule", "per-scenario")
+
     @model_validator(mode="after")
     def _check_mutation(self) -> Self:
         least, greatest = self.mutation
@@ -68,7 +70,8 @@ class DeMethod(Method):
             state = checkpoint.get("search_0", checkpoint)  # which is where a study side by side keeps it
             optimiser = self._optimiser(model.problem, self.evaluations, [run.seed, 0], SteadyDe)
             return SteadyStudy(model, run, work, optimiser, state, self.evaluations, self._pace())
-        return SideBySideStudy(model, run, self.evaluations, partial(self._optimiser, form=DeOptimiser))
+        each = model.per_scenario() if isinstance(model, OffersPerScenario) and work is None else None
+        return SideBySideStudy(model, run, self.evaluations, partial(self._optimiser, form=DeOptimiser), each)
 
     def usable_ranks(self, model: OffersProblem) -> UsableRanks:
         searches = self._searches(model)
@@ -86,7 +89,9 @@ class DeMethod(Method):
 
     def _searches(self, model: OffersProblem) -> int | None:
         """How many scenarios get a search of their own, if the model offers that."""
-        return model.optimised_scenario_count() if isinstance(model, OffersPerScenario) else None
+        if isinstance(model, OffersPerScenario) and model.wants_per_scenario is not False:
+            return model.optimised_scenario_count()
+        return None
 
     def _pace(self) -> Pace:
         return Pace(self.population, _LEAST_ROUNDS if self.asynchronous else None)

@@ -48,3 +48,13 @@ class Reservoir:
         injecting, producing = np.split(openings, [len(self.injectors)], axis=-1)
         shares = [injecting / injecting.sum(-1, keepdims=True), -producing / producing.sum(-1, keepdims=True)]
         return self.total_rate * np.concatenate(shares, axis=-1)
+
+    def by_opening(self, openings: np.ndarray, by_rate: np.ndarray) -> np.ndarray:
+        """A gradient [..., well] by the openings, given that by the rates which they make."""
+        rates = self.rates(openings)
+        slopes = []
+        for group, sign in ((slice(len(self.injectors)), 1), (slice(len(self.injectors), None), -1)):
+            by_share = sign * self.total_rate * by_rate[..., group]
+            taken_from_others = (rates * by_rate)[..., group].sum(axis=-1, keepdims=True)
+            slopes.append((by_share - taken_from_others) / openings[..., group].sum(axis=-1, keepdims=True))
+        return np.concatenate(slopes, axis=-1)

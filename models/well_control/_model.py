@@ -44,6 +44,9 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
 
     def __init__(self, case: ModelCase[WellControlTable], world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
+        kinds = case.method.policy_kinds
+        if self.table.policy.kind not in (None, *kinds):
+            raise self.error("model.policy.kind", f"{case.method.kind} finds only {' or '.join(kinds)} policies")
         if stored:
             self.flood = Flood(case, world, stored["active"], stored["porosity"])
         else:
@@ -74,7 +77,8 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
     # ---- The problem: one schedule for all the fields
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
-        return _schedule_problem(_under_schedules(self.stepper(scenarios)))
+        fields = self.optimised_fields if scenarios is None else self.fields.given_or_training(scenarios)
+        return _schedule_problem(_UnderSchedules(self.flood.simulator(fields, self.table.fidelity)))
 
     @property
     def variable_names(self) -> list[str]:
@@ -86,6 +90,11 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
 
     # ---- A schedule for each field
 
+    @property
+    def wants_per_scenario(self) -> bool | None:
+        kind = self.table.policy.kind
+        return None if kind is None else kind == "per-scenario"
+
     def optimised_scenario_count(self) -> int:
         if self.case.method.scenario_set == "training":
             return self.fields.training_count
@@ -95,7 +104,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
 
     def per_scenario(self) -> PerScenario:
         stepper = self.flood.simulator(self.optimised_fields, self.table.fidelity)
-        simulator = _under_schedules(stepper)
+        simulator = _UnderSchedules(stepper)
         problem = _schedule_problem(simulator)
         all_open = problem.upper[None]
         return PerScenario(
@@ -182,9 +191,17 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
         return gain_verdict(answer, "Mean recovery", comparison)
 
 
-def _under_schedules(stepper: Stepper) -> ClosedLoop:
-    """The stepper as a simulator whose points are schedules [step, well], laid out flat."""
-    return ClosedLoop(stepper, partial(Schedule.from_points, stepper.step_count), "recovery")
+class _UnderSchedules(ClosedLoop):
+    """A stepper as a simulator whose points are schedules [step, well], laid out flat."""
+
+    def __init__(self, stepper: Stepper) -> None:
+        super().__init__(stepper, partial(Schedule.from_points, stepper.step_count), "recovery")
+        self.has_gradient = stepper.has_gradient
+
+    def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
+        openings = tasks[:, :-1].reshape(len(tasks), self.stepper.step_count, -1)
+        recovery, gradient = self.stepper.returns_and_gradient(tasks[:, -1].astype(np.int64), openings)
+        return np.column_stack([recovery, gradient.reshape(len(tasks), -1)])
 
 
 def _schedule_problem(simulator: ClosedLoop) -> Problem:

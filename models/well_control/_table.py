@@ -64,6 +64,12 @@ class Pressure(SolverTable):
         return self
 
 
+class PolicyTable(TableWithUnits):
+    """What is sought. By default that is whatever the method usually finds."""
+
+    kind: Literal["schedule", "per-scenario", "neural"] | None = None
+
+
 class WellControlTable(ModelTable):
     """A reservoir, its wells and its permeability fields. Lists run over (row, col) or (layer, row, col)."""
 
@@ -85,6 +91,7 @@ class WellControlTable(ModelTable):
     evaluation_fields: File | None = None
     ensemble: File | None = None
     generator: Annotated[ChannelGenerator | KrigedGenerator, Field(discriminator="kind")] | None = None
+    policy: PolicyTable = PolicyTable()
     selection: FieldSelection = FieldSelection()
     pressure: Pressure = Pressure()
     two_phase: TwoPhases | None = None  # without it, the water is a tracer

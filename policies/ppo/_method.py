@@ -104,6 +104,7 @@ class PpoMethod(Method):
     target_kl: NonNegative = 0.0
 
     needs = OffersSteps
+    policy_kinds = ("neural",)
     uses_ray = True
     presets = _PRESETS
     changeable_on_resume = ("episodes", "env_runners", "patience", "tolerance", "learning_rate")

@@ -14,6 +14,7 @@ class TracerSimulator(WellSimulator):
         self._responses = responses
         if isinstance(responses, WellResponses):
             self.pointwise = False
+            self.has_gradient = True
             self.scenario_count = len(responses.pressure)
             self.held_bytes = responses.transmissibility.nbytes + responses.pressure.nbytes
         else:
@@ -23,6 +24,17 @@ class TracerSimulator(WellSimulator):
         self._shape = self._coarsening.coarse.shape
         # The floor keeps a stagnant cell with no pores from dividing zero by zero.
         self._storage = np.maximum(self.pore_volume / self._time_step, 1e-100)
+
+    def returns_and_gradient(self, scenarios: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        from forebay.solvers.tracer import _adjoint, _transport  # import Numba
+
+        responses = self._responses
+        assert isinstance(responses, WellResponses)
+        box = _transport.Box(responses.transmissibility, responses.pressure, self._storage, self._well_cells)
+        rates = self.reservoir.rates(controls)
+        stored, by_rate = _adjoint.stored_and_gradient(self._shape, box, scenarios, rates, self.reservoir.time_steps)
+        to_recovery = self._time_step / self.pore_volume.sum()
+        return to_recovery * stored, to_recovery * self.reservoir.by_opening(controls, by_rate)
 
     def _flood(self, fields: np.ndarray, rates: np.ndarray, saturation: np.ndarray) -> Flooded:
         if isinstance(self._responses, WellResponses):

@@ -22,7 +22,7 @@ _compiled = compiled(cache=True, nogil=True, fastmath={"contract", "nsz"}, error
 _EPISODES_PER_GROUP = 16  # these share one pass over a field's responses
 _CELLS_PER_BLOCK = 256
 _STEPS_PER_SWEEP = 32  # bounds the saturation history however fine the time step
-_BELOW_ANY_PRESSURE = -1e300
+BELOW_ANY_PRESSURE = -1e300
 # Keeps saturations far ahead of the front out of the subnormal range, where some processors crawl.
 _TRACE = 1e-150
 
@@ -52,7 +52,7 @@ class AtWells(NamedTuple):
     pressure: np.ndarray
 
 
-class _Work(NamedTuple):
+class Work(NamedTuple):
     """Room for one episode at a time."""
 
     flux: np.ndarray  # [axis, padded cell], towards the next cell along the axis
@@ -67,28 +67,34 @@ class _Work(NamedTuple):
 def advance(shape: tuple[int, ...], box: Box, batch: Batch, time_steps: int) -> AtWells:
     """Advances the batch's saturation in place by a control step, on a grid of this shape."""
     strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
-    depth = _sweep_depth(time_steps)
+    depth = sweep_depth(time_steps)
     cells = len(box.storage)
     padded = cells + 2 * strides[0]
     episodes = len(batch.fields)
     group_size = min(episodes + episodes % 2, _EPISODES_PER_GROUP)  # even, as they are superposed in pairs
-    pressures = np.full((group_size, padded), _BELOW_ANY_PRESSURE)
-    work = _Work(
-        flux=np.zeros((len(shape), padded)),
-        share=np.empty(cells),
-        waiting=np.empty(padded, np.int32),
-        order=np.full(cells + 1, strides[0], np.uint32),
-        injection=np.zeros(cells),
-        production=np.zeros(cells),
-        history=_aligned_zeros(padded * LANES * len(depth)),
-    )
+    pressures = np.full((group_size, padded), BELOW_ANY_PRESSURE)
+    work = new_work(strides, cells, depth)
     at_wells = AtWells(produced=np.zeros(batch.rates.shape), pressure=np.empty(batch.rates.shape))
     box = Box(*map(_read_only, box))
     _advance(strides, depth, time_steps, box, batch, np.argsort(batch.fields), pressures, work, at_wells)
     return at_wells
 
 
-def _sweep_depth(time_steps: int) -> tuple[int, ...]:
+def new_work(strides: tuple[int, ...], cells: int, depth: tuple[int, ...]) -> Work:
+    """Room for an episode on a box of so many cells."""
+    padded = cells + 2 * strides[0]
+    return Work(
+        flux=np.zeros((len(strides), padded)),
+        share=np.empty(cells),
+        waiting=np.empty(padded, np.int32),
+        order=np.full(cells + 1, strides[0], np.uint32),
+        injection=np.zeros(cells),
+        production=np.zeros(cells),
+        history=aligned_zeros(padded * LANES * len(depth)),
+    )
+
+
+def sweep_depth(time_steps: int) -> tuple[int, ...]:
     """A tuple with an entry for each time step in a lane. Numba knows a tuple's length when it compiles."""
     sweeps = ceil(time_steps / _STEPS_PER_SWEEP)
     return (0,) * ceil(time_steps / sweeps / LANES)
@@ -101,7 +107,7 @@ def _read_only(array: np.ndarray) -> np.ndarray:
     return view
 
 
-def _aligned_zeros(count: int) -> np.ndarray:
+def aligned_zeros(count: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector among them straddles two."""
     spare = np.zeros(count + 8)
     return spare[-spare.ctypes.data % 64 // 8 :]
@@ -116,7 +122,7 @@ def _advance(
     batch: Batch,
     by_field: np.ndarray,
     pressures: np.ndarray,
-    work: _Work,
+    work: Work,
     at_wells: AtWells,
 ) -> None:
     """Takes the episodes in the order `by_field`, in groups that have one field and fit in `pressures`."""
@@ -139,11 +145,11 @@ def _advance(
             for well, cell in enumerate(well_cells):
                 work.injection[cell] += max(rates[episode, well], 0.0)
                 work.production[cell] += max(-rates[episode, well], 0.0)
-            _find_flow(strides, transmissibility[field], pressure, storage, work)
-            _order_upstream_first(strides, pressure, work)
+            find_flow(strides, transmissibility[field], pressure, storage, work)
+            order_upstream_first(strides, pressure, work)
             for done in range(0, time_steps, width):
                 steps = min(width, time_steps - done)
-                _sweep(strides, depth, storage, saturation[episode], steps, work)
+                sweep(strides, depth, storage, saturation[episode], steps, work)
                 for step in range(steps):
                     at_step = work.history[pad * width + slot(step, len(depth)) :]
                     for well, cell in enumerate(well_cells):
@@ -198,8 +204,8 @@ def _four(values: np.ndarray, first: int) -> tuple[float, float, float, float]:
 
 
 @_compiled
-def _find_flow(
-    strides: tuple[int, ...], transmissibility: np.ndarray, pressure: np.ndarray, storage: np.ndarray, work: _Work
+def find_flow(
+    strides: tuple[int, ...], transmissibility: np.ndarray, pressure: np.ndarray, storage: np.ndarray, work: Work
 ) -> None:
     """Fills in the work's flux and share."""
     pad = strides[0]
@@ -223,7 +229,7 @@ def _find_flow(
 
 
 @_compiled
-def _order_upstream_first(strides: tuple[int, ...], pressure: np.ndarray, work: _Work) -> None:
+def order_upstream_first(strides: tuple[int, ...], pressure: np.ndarray, work: Work) -> None:
     """Kahn's sort, with ties going to the lower index, and without branches: their outcomes would be random.
 
     A cell counts down all its neighbours. Those upstream of it have passed zero already, so take no harm.
@@ -269,13 +275,13 @@ def _inflows(
 
 
 @_compiled
-def _sweep(
+def sweep(
     strides: tuple[int, ...],
     depth: tuple[int, ...],
     storage: np.ndarray,
     saturation: np.ndarray,
     steps: int,
-    work: _Work,
+    work: Work,
 ) -> None:
     """Advances `saturation` by `steps` time steps, leaving each step's value in the history."""
     flux, shares, _, order, injection, _, history = work

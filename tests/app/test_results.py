@@ -19,7 +19,17 @@ from forebay.formats._results import read_results
 # The constraint `room` is at least 0.5 everywhere.
 IMPOSSIBLE = "def evaluate(x):\n    return x[0], 0.5 + x[1], -1.0\n"
 IMPOSSIBLE_FRONT = "def evaluate(x):\n    return x[0], 1 - x[0], 0.5 + x[1], -1.0\n"
-METHODS = ["de", "swarm", "kriging-swarm", "trust-region", "implicit-filtering", "surrogate-bb", "moea", "platypus"]
+METHODS = [
+    "de",
+    "gradient",
+    "swarm",
+    "kriging-swarm",
+    "trust-region",
+    "implicit-filtering",
+    "surrogate-bb",
+    "moea",
+    "platypus",
+]
 NONE_FEASIBLE = r"found no feasible solution .* breaks the constraint room by"
 
 
