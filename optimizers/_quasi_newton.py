@@ -64,7 +64,7 @@ class QuasiNewton:
     @property
     def finished(self) -> bool:
         best = self._best.results[0]
-        agreeing = np.count_nonzero(np.abs(self._ends - best) <= _AGREEMENT * abs(best))
+        agreeing = int(np.sum(np.abs(self._ends - best) <= _AGREEMENT * abs(best)))
         return self._told >= self._budget or agreeing >= _AGREEING_STARTS
 
     @property
