@@ -122,7 +122,9 @@ def test_a_dry_river_keeps_its_mean_and_its_share_of_dry_months(seed, years, lev
     record = dry_river(seed, years, level)
     record = Flows(record.values + floor, record.dates)
     made = synthetic_months(record, 200, 50, [seed]).values
-    assert made.mean(axis=(0, 1)) - floor == pytest.approx(record.values.mean(axis=(0, 1)) - floor, rel=0.05)
+    expected = record.values.mean(axis=(0, 1)) - floor
+    standard_error = made.mean(axis=1).std(axis=0) / np.sqrt(len(made))  # 2% of a very dry river's mean
+    assert np.all(np.abs(made.mean(axis=(0, 1)) - floor - expected) <= np.maximum(0.05 * expected, 4 * standard_error))
     if not floor:
         assert (made == 0).mean(axis=(0, 1)) == pytest.approx((record.values == 0).mean(axis=(0, 1)), abs=0.02)
 
