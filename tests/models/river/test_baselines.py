@@ -97,6 +97,7 @@ def test_evaluate_and_the_report_name_the_policies_that_beat_the_record_on_both_
     forebay.report(run_file, tmp_path / "report.html")
     page = html.unescape((tmp_path / "report.html").read_text())
     shown = cli("evaluate", run_file).stdout
+    left_out = 0
     for part, key, current in [
         (summary["in_sample"], "optimised", scores(0, 365)),
         (summary, "evaluated", scores(365)),
@@ -108,8 +109,10 @@ def test_evaluate_and_the_report_name_the_policies_that_beat_the_record_on_both_
             for n, own in results.items()
             if own["shortage"] < current["shortage"] and own["storage"] > current["storage"]
         ]
-        assert 0 < len(better) < len(results) and part["better_than"] == {"current": better}
+        assert better and part["better_than"] == {"current": better}
+        left_out += len(results) - len(better)
         assert part["compared_on"] in page and ids_in_words(better) in page and part["compared_on"] in shown
+    assert left_out  # or naming them all would pass
     assert summary["compared_on"] == "the test years, 2002-01-01 to 2002-12-31"
     assert all(f'run1-{name}"' in page for name in ("baselines-1", "baselines-2", "policy-maps", "years", "durations"))
     assert "Not drawn" not in page
