@@ -41,6 +41,7 @@ from ._ranks import UsableRanks as UsableRanks
 from ._ranks import evaluating_ranks as evaluating_ranks
 from ._rounding import ids_in_words as ids_in_words
 from ._rounding import rounded as rounded
+from ._scenario_sets import OffersScenarioSets as OffersScenarioSets
 from ._scenarios import Fold as Fold
 from ._scenarios import Over as Over
 from ._scenarios import OverScenarios as OverScenarios
@@ -50,6 +51,7 @@ from ._simulator import Bounds as Bounds
 from ._simulator import ClosedLoop as ClosedLoop
 from ._simulator import Response as Response
 from ._simulator import Simulator as Simulator
+from ._simulator import StepBack as StepBack
 from ._simulator import Stepper as Stepper
 from ._solution import Names as Names
 from ._solution import Solution as Solution

@@ -28,7 +28,7 @@ class Method(Table):
     needs: ClassVar[type[Offer]] = OffersProblem
     seeks_front: ClassVar[bool] = False  # if not, a problem must have a single objective
     branches_on_switches: ClassVar[bool] = False  # whether it does best with variables that are 0 or 1
-    policy_kinds: ClassVar[tuple[str, ...]] = ("schedule",)  # that it can find, where a model lets a case choose
+    policy_kinds: ClassVar[tuple[str, ...]] = ("schedule", "neural", "rbf")  # that it can find, where a case may choose
     uses_ray: ClassVar[bool] = False
     presets: ClassVar[Mapping[str, Mapping[str, Any]]] = {}  # for a method with a `preset` key
     changeable_on_resume: ClassVar[tuple[str, ...]] = ("evaluations",)
@@ -74,6 +74,11 @@ class Method(Table):
     def seed_count(self) -> int:
         """How many seeds one run searches from."""
         return 1
+
+    @property
+    def uses_gradient(self) -> bool:
+        """Whether it would use a model's own gradient."""
+        return False
 
     @property
     def scenario_set(self) -> str:

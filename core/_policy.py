@@ -15,3 +15,17 @@ class Policy(Protocol):
 
     def arrays(self) -> Tree:
         """The parameters, with all else that the rule needs, by name."""
+
+
+class SmoothPolicy(Policy, Protocol):
+    """A policy through which a gradient can flow. Each episode has parameters of its own."""
+
+    @property
+    def parameter_count(self) -> int:
+        """How many each episode has."""
+
+    def back(self, observations: np.ndarray, step: int, by_controls: np.ndarray, gradient: np.ndarray, /) -> np.ndarray:
+        """Slopes by the observations, given those by the controls that it chose on them.
+
+        It adds the slopes by its parameters to `gradient` [episode, parameter].
+        """

@@ -27,6 +27,7 @@ class Problem:
     `equalities` names the constraints that stand for an equality, such as |h| - 1e-4. If all the constraints can be
     had without simulating, `cheap_constraints` maps points to them. Local methods begin at `start`.
     `switches` numbers the variables that are 0 or 1; other methods may give them any value between.
+    `gradient` maps points to the slopes of their results, as [point, result, variable].
     """
 
     lower: np.ndarray
@@ -39,6 +40,7 @@ class Problem:
     cheap_constraints: Callable[[np.ndarray], np.ndarray] | None = None
     start: np.ndarray | None = None
     switches: tuple[int, ...] = ()
+    gradient: Callable[[np.ndarray], np.ndarray] | None = None
     _structure: Structure | None = None
 
     def __post_init__(self) -> None:
@@ -60,6 +62,8 @@ class Problem:
             raise ValueError("start must have a value within the bounds for each variable")
         if not all(0 <= number < len(lower) and (lower[number], upper[number]) == (0, 1) for number in self.switches):
             raise ValueError("each switch must be the number of a variable whose bounds are 0 and 1")
+        if self.switches and self.gradient is not None:
+            raise ValueError("a gradient cannot be given with switches, which have no slope")
         object.__setattr__(self, "lower", lower)
         object.__setattr__(self, "upper", upper)
 

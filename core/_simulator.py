@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from forebay.core._policy import Policy
+from forebay.core._policy import Policy, SmoothPolicy
+
+_EPISODES_AT_ONCE = 16  # for a gradient; this bounds the memory that the way back takes
 
 
 class Simulator(ABC):
@@ -15,6 +17,7 @@ class Simulator(ABC):
     scenario_count: int
     outputs: Sequence[str]  # the names of what a run gives
     has_gradient = False
+    has_feedback = False  # whether a point holds the many weights of a policy that observes
 
     @abstractmethod
     def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -63,6 +66,12 @@ class Step(NamedTuple):
     state: np.ndarray
 
 
+# Undoes a step for the gradient. It is given the slopes of all later rewards by the step's observations and by the
+# state after it. It turns the latter, in place, into the slopes of this and all later rewards by the state before it,
+# and gives their slopes by the step's controls. Each array is [episode, value].
+StepBack = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
 class Stepper(ABC):
     """A model that advances a step at a time: controls in, rewards and observations out."""
 
@@ -101,18 +110,44 @@ class Stepper(ABC):
         rewards = [step.rewards for step in self.steps(scenarios, policy)]
         return np.stack(rewards, axis=1).sum(axis=1)
 
-    def returns_and_gradient(self, scenarios: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """If it has a gradient: the returns under given controls [episode, step, control], and theirs by those."""
+    def reversible_step(
+        self, scenarios: np.ndarray, controls: np.ndarray, state: np.ndarray
+    ) -> tuple[Response, StepBack]:
+        """If it has a gradient: does what `step` does, and also gives the way back."""
         raise NotImplementedError
+
+    def returns_and_gradient(self, scenarios: np.ndarray, policy: SmoothPolicy) -> tuple[np.ndarray, np.ndarray]:
+        """If it has a gradient: the returns, and theirs by the policy's parameters as [episode, parameter]."""
+        state = self.initial_state(scenarios)
+        observations = self.initial_observations(scenarios)
+        returns = np.zeros(len(scenarios))
+        taken = []
+        for number in range(self.step_count):
+            response, step_back = self.reversible_step(scenarios, policy(observations, number), state)
+            taken.append((number, observations, step_back))
+            returns += response.rewards
+            observations = response.observations
+
+        by_state = np.zeros(state.shape)
+        by_observations = np.zeros(observations.shape)
+        gradient = np.zeros((len(scenarios), policy.parameter_count))
+        for number, observations, step_back in reversed(taken):
+            by_controls = step_back(by_observations, by_state)
+            by_observations = policy.back(observations, number, by_controls, gradient)
+        return returns, gradient
 
 
 class ClosedLoop(Simulator):
-    """A stepper as a simulator. `policy_of` turns points into one policy that gives each its own episode."""
+    """A stepper as a simulator. `policy_of` turns points into one policy that gives each its own episode.
+
+    If the stepper has a gradient, that policy must be a `SmoothPolicy` whose parameters are the points.
+    """
 
     def __init__(self, stepper: Stepper, policy_of: Callable[[np.ndarray], Policy], output: str) -> None:
         self.stepper = stepper
         self.scenario_count = stepper.scenario_count
         self.outputs = [output]
+        self.has_gradient = stepper.has_gradient
         self._policy_of = policy_of
 
     def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
@@ -122,3 +157,11 @@ class ClosedLoop(Simulator):
         """A scenario at a time, so that what is prepared for one serves all the points."""
         by_scenario = [self.run(points, np.full(len(points), number)) for number in range(self.scenario_count)]
         return np.moveaxis(np.array(by_scenario), 0, 1)
+
+    def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
+        rows = []
+        for first in range(0, len(tasks), _EPISODES_AT_ONCE):
+            group = tasks[first : first + _EPISODES_AT_ONCE]
+            policy = cast(SmoothPolicy, self._policy_of(group[:, :-1]))
+            rows.append(np.column_stack(self.stepper.returns_and_gradient(group[:, -1].astype(np.int64), policy)))
+        return np.vstack(rows)

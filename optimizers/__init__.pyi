@@ -4,6 +4,7 @@ from ._random import latin_hypercube as latin_hypercube
 from ._random import pack_generator as pack_generator
 from ._random import unpack_generator as unpack_generator
 from ._released import DifferentialEvolution as DifferentialEvolution
+from ._released import GradientDescent as GradientDescent
 from ._released import ImplicitFiltering as ImplicitFiltering
 from ._released import KrigingSwarm as KrigingSwarm
 from ._released import SurrogateBranchAndBound as SurrogateBranchAndBound

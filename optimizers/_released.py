@@ -11,6 +11,8 @@ from typing import Literal
 import numpy as np
 
 from forebay.core import Batch, OneObjectiveOptimiser, Problem
+from forebay.optimizers._own_gradient import check_gradient, joined_with_gradient
+from forebay.optimizers._quasi_newton import QuasiNewton
 from forebay.optimizers.de import DeOptimiser
 from forebay.optimizers.implicit_filtering import ImplicitFilteringOptimiser
 from forebay.optimizers.kriging_swarm import KrigingSwarmOptimiser
@@ -93,6 +95,24 @@ class DifferentialEvolution(_InTurn):
     def ask(self, most: int | None = None) -> np.ndarray:
         """The generation's points that have no result yet, or the first `most` of them."""
         return self._ask(_NO_LIMIT if most is None else most)
+
+
+class GradientDescent(_WithBudget):
+    """L-BFGS-B, or SQP where there are constraints, on the problem's `gradient`, from one start after another.
+
+    It first checks that gradient against the problem's `evaluate`, and calls it for each point that it is told of.
+    """
+
+    def __init__(self, problem: Problem, evaluations: int, *, evaluations_per_start: int = 100, seed: int = 0) -> None:
+        if problem.gradient is None:
+            raise ValueError("the problem has no gradient")
+        super().__init__(QuasiNewton(problem, evaluations, seed, evaluations_per_start))
+        check_gradient(problem, seed)
+        self._problem = problem
+
+    def tell(self, results: np.ndarray) -> None:
+        """Takes the results of the point last asked for."""
+        super().tell(joined_with_gradient(self._problem, self._asked.points, results))
 
 
 class Swarm(_WithBudget):

@@ -94,6 +94,7 @@ class SearchStudy:
         optimiser: OneObjectiveOptimiser,
         budget: int,
         results_of: Callable[[BatchEvaluator, np.ndarray], np.ndarray] | None = None,
+        least_interval: int = 0,  # of evaluations between rows of the history
     ) -> None:
         self._run = run
         self._optimiser = optimiser
@@ -102,7 +103,7 @@ class SearchStudy:
         self._evaluator = run.evaluator(work.evaluation)
         if run.saved:
             optimiser.restore(run.saved["checkpoint"])
-        self._record = SearchRecord(model, optimiser, budget, run.saved)
+        self._record = SearchRecord(model, optimiser, budget, run.saved, least_interval)
 
     @property
     def finished(self) -> bool:

@@ -3,7 +3,7 @@
 SciPy's cannot be asked and told, nor give up its state as arrays, so it could not be resumed.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Literal, Self, TypeVar
 
@@ -14,10 +14,7 @@ from forebay.core import (
     BadKey,
     Batch,
     Count,
-    Idle,
     Leader,
-    Method,
-    OffersPerScenario,
     OffersProblem,
     Problem,
     Run,
@@ -28,6 +25,7 @@ from forebay.core import (
     UsableRanks,
     snapped,
 )
+from forebay.optimizers._per_scenario_method import PerScenarioMethod
 from forebay.optimizers._problem import sign_of_one_objective
 from forebay.optimizers._random import latin_hypercube, pack_generator, unpack_generator
 from forebay.optimizers._ranking import best_index, standing_of
@@ -40,7 +38,7 @@ _Form = TypeVar("_Form", bound="DeOptimiser")
 _Weight = Annotated[float, Field(ge=0, le=2)]
 
 
-class DeMethod(Method):
+class DeMethod(PerScenarioMethod):
     """Differential evolution's settings. Where the model offers that, each scenario gets a search of its own."""
 
     kind: Literal["de"]
@@ -48,10 +46,9 @@ class DeMethod(Method):
     population: Annotated[int, Field(ge=4, le=100_000)] = 16
     crossover: Share = 0.15  # the chance that a trial takes a variable from its mutant
     mutation: tuple[_Weight, _Weight] = (0.5, 1.0)  # each generation draws its weight from this range
-    fields: Literal["training", "evaluation"] = "training"
     asynchronous: bool = True  # on several ranks, whether results are taken as they come
 
-    policy_kinds = ("schedule", "per-scenario")
+    usually_per_scenario = True
 
     @model_validator(mode="after")
     def _check_mutation(self) -> Self:
@@ -64,34 +61,22 @@ class DeMethod(Method):
         return plan_side_by_side(model, self.evaluations)
 
     def study(self, model: OffersProblem, run: Run) -> Study:
-        work = Work(model.evaluation) if self._searches(model) is None else None
+        offer = self.searching_each(model)
+        work = None if offer else Work(model.evaluation)
         if work and self._pace().gains_from_steadiness(work, self.evaluations, run):
             checkpoint = run.saved.get("checkpoint", {})
             state = checkpoint.get("search_0", checkpoint)  # which is where a study side by side keeps it
             optimiser = self._optimiser(model.problem, self.evaluations, [run.seed, 0], SteadyDe)
             return SteadyStudy(model, run, work, optimiser, state, self.evaluations, self._pace())
-        each = model.per_scenario() if isinstance(model, OffersPerScenario) and work is None else None
+        each = offer.per_scenario() if offer else None
         return SideBySideStudy(model, run, self.evaluations, partial(self._optimiser, form=DeOptimiser), each)
 
     def usable_ranks(self, model: OffersProblem) -> UsableRanks:
-        searches = self._searches(model)
-        if searches is None:
+        offer = self.searching_each(model)
+        if offer is None:
             return self._pace().usable_ranks(Work(model.evaluation), self.evaluations)
+        searches = offer.optimised_scenario_count()
         return UsableRanks(searches * self.population, f"it waits for each generation of its {searches} searches")
-
-    @property
-    def scenario_set(self) -> str:
-        return self.fields
-
-    def idle_keys(self, model: OffersProblem) -> Iterator[Idle]:
-        if not isinstance(model, OffersPerScenario):
-            yield Idle("method.fields", "only a well-control model has fields")
-
-    def _searches(self, model: OffersProblem) -> int | None:
-        """How many scenarios get a search of their own, if the model offers that."""
-        if isinstance(model, OffersPerScenario) and model.wants_per_scenario is not False:
-            return model.optimised_scenario_count()
-        return None
 
     def _pace(self) -> Pace:
         return Pace(self.population, _LEAST_ROUNDS if self.asynchronous else None)

@@ -1,5 +1,9 @@
 from ._family import Input as Input
 from ._family import PolicyFamily as PolicyFamily
+from ._feedback import FeedbackPolicy as FeedbackPolicy
+from ._feedback_family import FEEDBACK_KINDS as FEEDBACK_KINDS
+from ._feedback_family import FeedbackFamily as FeedbackFamily
+from ._feedback_family import Interface as Interface
 from ._neural import Encoding as Encoding
 from ._neural import Layer as Layer
 from ._neural import NeuralPolicy as NeuralPolicy

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forebay.policies._source import stepping_source
 from forebay.solvers import LEAST_OPENING
 
 
@@ -39,6 +40,22 @@ class Encoding:
         return np.clip(unclipped, LEAST_OPENING, 1.0)
 
 
+def network_rule(observations: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """Well openings from a tanh network whose last layer is linear. It may be told the step, one-hot."""
+    values = observations
+    steps = int(arrays["observed_steps"])
+    if steps:
+        if not 0 <= step < steps:
+            raise ValueError(f"step {step} is outside 0 to {steps - 1}")
+        values = np.concatenate([values, np.broadcast_to(np.eye(steps)[step], (*values.shape[:-1], steps))], axis=-1)
+    depth = sum(name.startswith("weight_") for name in arrays)
+    for number in range(depth):
+        outputs = values @ arrays[f"weight_{number}"] + arrays[f"bias_{number}"]
+        values = np.tanh(outputs)
+    unclipped = np.exp(np.minimum(outputs, 0)) if arrays["log_openings"] else outputs
+    return np.clip(unclipped, arrays["least_opening"], 1.0)
+
+
 class NeuralPolicy:
     """A tanh network: `policy(observation, step)` gives the controls, for one observation or a batch."""
 
@@ -67,3 +84,8 @@ class NeuralPolicy:
     def arrays(self) -> dict[str, np.ndarray]:
         """Copies of its arrays, from which it can be made again."""
         return {name: array.copy() for name, array in self._arrays.items()}
+
+    def source(self, observations: list[str], controls: list[str]) -> str:
+        """A Python module that needs NumPy alone, given the names of what it observes and sets."""
+        arrays = self._arrays | {"least_opening": np.array(LEAST_OPENING)}
+        return stepping_source(observations, controls, arrays, network_rule)

@@ -21,5 +21,16 @@ class Schedule:
     def __call__(self, observations: np.ndarray, step: int) -> np.ndarray:
         return np.broadcast_to(self.controls[..., step, :], (len(observations), self.controls.shape[-1]))
 
+    @property
+    def parameter_count(self) -> int:
+        """How many controls an episode has, over all its steps."""
+        return self.controls.shape[-2] * self.controls.shape[-1]
+
+    def back(self, observations: np.ndarray, step: int, by_controls: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """See `SmoothPolicy`. Its parameters are the controls themselves, and it observes nothing."""
+        count = by_controls.shape[1]
+        gradient[:, step * count : (step + 1) * count] += by_controls
+        return np.zeros(observations.shape)
+
     def arrays(self) -> Tree:
         return {"controls": self.controls}

@@ -16,6 +16,17 @@ import numpy as np
 
 '''
 
+_STEPPING_USAGE = """`policy(observations, step)` gives the CONTROLS for a step, counted from 0.
+It takes the OBSERVATIONS from the end of the step before, in their order: one set of them, or a batch."""
+
+_STEPPING_ENTRY = '''def policy(observations, step):
+    """The controls [..., control] for observations [..., observation]."""
+    observations = np.asarray(observations, dtype=float)
+    if observations.shape[-1:] != (len(OBSERVATIONS),):
+        raise ValueError(f"the policy observes {{len(OBSERVATIONS)}} values, not shape {{observations.shape}}")
+    return _rule(observations, step, _ARRAYS{more_arguments})
+'''
+
 
 def policy_source(usage: str, values: Mapping[str, Any], entry: str, rule: Callable[..., Any]) -> str:
     """A module with these values by name, the source `entry`, and the rule as `_rule`. That may use only NumPy.
@@ -25,6 +36,19 @@ def policy_source(usage: str, values: Mapping[str, Any], entry: str, rule: Calla
     assignments = "".join(f"{name} = {_literal(value)}\n" for name, value in values.items())
     definition = inspect.getsource(rule).replace(f"def {rule.__name__}(", "def _rule(", 1)
     return "\n\n".join([_HEAD.format(usage=usage) + assignments, entry, definition])
+
+
+def stepping_source(
+    observations: list[str],
+    controls: list[str],
+    arrays: Mapping[str, np.ndarray],
+    rule: Callable[..., np.ndarray],
+    *helpers: Callable[..., np.ndarray],
+) -> str:
+    """A module whose `policy(observations, step)` is `rule(observations, step, arrays, *helpers)`."""
+    values = {"OBSERVATIONS": observations, "CONTROLS": controls, "_ARRAYS": dict(arrays)}
+    entry = _STEPPING_ENTRY.format(more_arguments="".join(f", {helper.__name__}" for helper in helpers))
+    return policy_source(_STEPPING_USAGE, values, "\n\n".join([entry, *map(inspect.getsource, helpers)]), rule)
 
 
 def _literal(value: Any) -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forebay.core import Bounds
 from forebay.solvers._grid import Grid
 from forebay.solvers._rock import Rock
 
@@ -36,6 +37,15 @@ class Reservoir:
     def equal_openings(self) -> np.ndarray:
         """The schedule [control step, well] that leaves every well wide open."""
         return np.ones((self.control_steps, len(self.wells)))
+
+    def opening_bounds(self) -> Bounds:
+        """Those of each well."""
+        return Bounds(np.full(len(self.wells), LEAST_OPENING), np.ones(len(self.wells)))
+
+    def observation_bounds(self) -> Bounds:
+        """Those of the producers' saturations, and then of the wells' scaled pressures."""
+        lowest = np.repeat([0.0, -1.0], [len(self.producers), len(self.wells)])
+        return Bounds(lowest, np.ones_like(lowest))
 
     def rates(self, openings: np.ndarray) -> np.ndarray:
         """Rates [..., well], positive for injection.

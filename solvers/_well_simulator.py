@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import Bounds, Policy, Response, Stepper
+from forebay.core import Policy, Response, Stepper
 from forebay.solvers._coarsening import Coarsening
-from forebay.solvers._reservoir import LEAST_OPENING, Reservoir
+from forebay.solvers._reservoir import Reservoir
 
 NO_PROBES = np.empty(0, dtype=int)
 
@@ -53,6 +53,18 @@ def _scaled(well_pressures: np.ndarray) -> np.ndarray:
     return 2 * np.divide(above_lowest, span, out=np.full_like(above_lowest, 0.5), where=span > 0) - 1
 
 
+def _scaled_back(well_pressures: np.ndarray, by_scaled: np.ndarray) -> np.ndarray:
+    """Slopes by the pressures, given those by `_scaled` of them. The lowest and the highest move all the others."""
+    span = np.ptp(well_pressures, axis=1, keepdims=True)
+    direct = np.divide(2 * by_scaled, span, out=np.zeros(by_scaled.shape), where=span > 0)
+    height = (_scaled(well_pressures) + 1) / 2
+    episodes = np.arange(len(well_pressures))
+    slopes = direct.copy()
+    slopes[episodes, well_pressures.argmin(axis=1)] -= (direct * (1 - height)).sum(axis=1)
+    slopes[episodes, well_pressures.argmax(axis=1)] -= (direct * height).sum(axis=1)
+    return slopes
+
+
 class WellSimulator(Stepper):
     """A reservoir under well openings, at one fidelity. Its scenarios are permeability fields.
 
@@ -64,16 +76,15 @@ class WellSimulator(Stepper):
         self.fidelity = fidelity
         self.step_count = reservoir.control_steps
         self.usual_controls = reservoir.equal_openings()
-        wells = len(reservoir.wells)
-        self.control_bounds = Bounds(np.full(wells, LEAST_OPENING), np.ones(wells))
-        lowest = np.repeat([0.0, -1.0], [len(reservoir.producers), wells])
-        self.observation_bounds = Bounds(lowest, np.ones_like(lowest))
+        self.control_bounds = reservoir.opening_bounds()
+        self.observation_bounds = reservoir.observation_bounds()
 
         self._coarsening = Coarsening(reservoir.grid, fidelity)
         grid = self._coarsening.coarse
         places = np.flatnonzero(grid.active)
         self._place_of_fine_cell = self._coarsening.prolong(places)
         self._well_cells = self._place_of_fine_cell[reservoir.wells]
+        self._producer_cells = self._place_of_fine_cell[reservoir.producers]
         self.pore_volume = np.zeros(grid.active.size)
         self.pore_volume[places] = self._coarsening.mean(reservoir.porosity) * grid.cell_volume
         self._time_step = reservoir.control_step_seconds / reservoir.time_steps
@@ -90,10 +101,7 @@ class WellSimulator(Stepper):
         fields = np.array(fields, dtype=np.int64)
         self._check_batch(fields, openings, saturation)
         produced, well_pressures = self._flood(fields, self.reservoir.rates(openings), saturation)
-        at_producers = saturation[:, self._well_cells[len(self.reservoir.injectors) :]]
-        # Round-off in the fluxes can carry a saturation a hair past 1.
-        observation = np.hstack([np.minimum(at_producers, 1.0), _scaled(well_pressures)])
-        return Response(produced / self.pore_volume.sum(), observation)
+        return Response(produced / self.pore_volume.sum(), self._observe(well_pressures, saturation))
 
     def run(self, fields: np.ndarray, policy: Policy, probes: np.ndarray = NO_PROBES) -> Trajectories:
         """Floods each of the fields to the end, recording saturation in the fine-grid cells `probes`."""
@@ -105,6 +113,18 @@ class WellSimulator(Stepper):
             observations=np.stack([step.observations for step in steps], axis=1),
             saturation=np.stack([step.state for step in steps], axis=1),
         )
+
+    def _observe(self, well_pressures: np.ndarray, saturation: np.ndarray) -> np.ndarray:
+        # Round-off in the fluxes can carry a saturation a hair past 1.
+        return np.hstack([np.minimum(saturation[:, self._producer_cells], 1.0), _scaled(well_pressures)])
+
+    def _observe_back(
+        self, well_pressures: np.ndarray, by_observations: np.ndarray, by_saturation: np.ndarray
+    ) -> np.ndarray:
+        """Slopes by the wells' pressures, given those by the observations. It adds to those by the saturation."""
+        by_producer, by_scaled = np.hsplit(by_observations, [len(self._producer_cells)])
+        np.add.at(by_saturation.T, self._producer_cells, by_producer.T)  # wells may share a cell
+        return _scaled_back(well_pressures, by_scaled)
 
     def _check_batch(self, fields: np.ndarray, openings: np.ndarray, saturation: np.ndarray) -> None:
         """The compiled kernels check no bounds."""

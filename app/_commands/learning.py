@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from forebay._case.loading import CaseSource, load_case
-from forebay._run.opening import open_model, require_offer
-from forebay._run.stored import StoredRun
+from forebay._commands.common_exports import exports_of
+from forebay._run.opening import offers, open_model, require_offer
+from forebay._run.stored import RunSelection, StoredRun
 from forebay.core import InputError, OffersSteps, Stepper
 from forebay.formats import ArraySource
 from forebay.hpc import World
-from forebay.policies import NeuralPolicy
+from forebay.policies import FEEDBACK_KINDS, FeedbackPolicy, NeuralPolicy
 from forebay.policies.ppo import BatchEnv, EpisodeEnv
 
 
@@ -28,19 +29,34 @@ def make_vector_env(case: CaseSource, num_envs: int, *, scenarios: ArraySource |
     return BatchEnv(_stepper(case, scenarios), num_envs)
 
 
-def load_policy(file: str | PathLike[str]) -> NeuralPolicy:
-    """The PPO policy in a run file or an exported .npz file. Call it as `policy(observation, step)`."""
+def load_policy(file: str | PathLike[str]) -> NeuralPolicy | FeedbackPolicy:
+    """The feedback policy in a run file or an exported .npz file. Call it as `policy(observation, step)`."""
     path = Path(file)
     if path.suffix != ".npz":
-        stored = StoredRun(path, World())
-        if stored.solution.kind != "neural" or stored.solution.has_variables:
-            raise stored.lacks("well-control policy")
-        return NeuralPolicy(stored.solution.arrays)
+        return _policy_of(_arrays_in(StoredRun(path, World())))
     try:
         with np.load(path, allow_pickle=False) as arrays:
-            return NeuralPolicy(dict(arrays))
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            return _policy_of(dict(arrays))
+    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path}: not an exported well-control policy ({error})") from None
+
+
+def _arrays_in(stored: StoredRun) -> dict[str, np.ndarray]:
+    """What `export policy` would write, for a model that steps."""
+    solution = stored.solution
+    if solution.kind not in FEEDBACK_KINDS or not offers(stored.case.model.kind, OffersSteps):
+        raise stored.lacks("well-control policy")
+    if not solution.has_variables:
+        return solution.arrays
+    if len(solution) > 1:
+        raise InputError(f"{stored.path}: has {len(solution)} policies; export one to a .npz file with --id")
+    arrays_of = exports_of(stored.case)["policy"].arrays
+    assert arrays_of is not None
+    return arrays_of(RunSelection(stored))
+
+
+def _policy_of(arrays: dict[str, np.ndarray]) -> NeuralPolicy | FeedbackPolicy:
+    return FeedbackPolicy.from_arrays(arrays) if "usual_logit" in arrays else NeuralPolicy(arrays)
 
 
 def _stepper(source: CaseSource, scenarios: ArraySource | None) -> Stepper:

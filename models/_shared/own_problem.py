@@ -44,7 +44,11 @@ class OwnTable(ModelTable):
 
 
 def own_problem(
-    case: ModelCase[OwnTable], lower: Sequence[float], upper: Sequence[float], evaluate: Function
+    case: ModelCase[OwnTable],
+    lower: Sequence[float],
+    upper: Sequence[float],
+    evaluate: Function,
+    gradient: Function | None = None,
 ) -> Problem:
     """The problem that the table states. Whatever the method, a user's model sees its switches as 0 or 1."""
     table = case.table
@@ -59,7 +63,9 @@ def own_problem(
         with _blaming(case, "model.start"):
             problem = replace(problem, start=np.array(table.start))
     with _blaming(case, "model.switches"):
-        return replace(problem, switches=table.switches)
+        problem = replace(problem, switches=table.switches)
+    with _blaming(case, "model.gradient"):
+        return replace(problem, gradient=gradient)
 
 
 @contextmanager

@@ -38,10 +38,7 @@ class FunctionEvaluation(CodeEvaluation[PythonTable]):
 
     @cached_property
     def _function(self) -> Callable[[np.ndarray], Any]:
-        function = load(self._table.function)
-        if not callable(function):
-            raise InputError(f"{self._table.function}: is not a function")
-        return function
+        return load_function(self._table.function)
 
     @cached_property
     def _names(self) -> list[str]:
@@ -62,6 +59,14 @@ class FunctionEvaluation(CodeEvaluation[PythonTable]):
         each = " for each point" if self._table.batch else ""
         wanted = f"{len(self._names)} numbers{each} ({', '.join(self._names)})"
         return InputError(f"{self._table.function}: must return {wanted}, not {returned!r:.80}")
+
+
+def load_function(reference: str) -> Callable[[np.ndarray], Any]:
+    """The function that a reference names."""
+    function = load(reference)
+    if not callable(function):
+        raise InputError(f"{reference}: is not a function")
+    return function
 
 
 def _as_rows(returned: Any, names: list[str], count: int) -> np.ndarray:

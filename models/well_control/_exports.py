@@ -6,13 +6,14 @@ import numpy as np
 
 from forebay.core import Export, Rows, Selection, always, entries_of
 from forebay.models.well_control._model import WellControl
+from forebay.policies import FEEDBACK_KINDS, FeedbackPolicy, NeuralPolicy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def _has_network(selection: Selection) -> bool:
-    return selection.run.solution.kind == "neural"
+    return selection.run.solution.kind in FEEDBACK_KINDS
 
 
 def _openings(selection: Selection) -> np.ndarray:
@@ -22,7 +23,7 @@ def _openings(selection: Selection) -> np.ndarray:
     if not _has_network(selection):
         return model.schedules(solution)[selection.ids]
     fields = model.fields.given_or_evaluation(selection.scenarios)
-    (floods,) = model.flood.apply(model.policies(solution), fields)
+    (floods,) = model.flood.apply([_policy(selection)], fields)
     return floods.openings
 
 
@@ -37,10 +38,19 @@ def _opening_rows(selection: Selection) -> Rows:
     return Rows(["schedule", "step", *selection.run.model_table.well_names], rows)
 
 
-def _network(selection: Selection) -> dict[str, np.ndarray]:
+def _policy(selection: Selection) -> FeedbackPolicy | NeuralPolicy:
     if not _has_network(selection):
         raise selection.run.lacks("policy; export its controls")
-    return selection.run.solution.arrays
+    return selection.run.model.policies(selection.run.solution)[selection.only_id("policies")]
+
+
+def _network(selection: Selection) -> dict[str, np.ndarray]:
+    return _policy(selection).arrays()
+
+
+def _network_source(selection: Selection) -> str:
+    table = selection.run.model_table
+    return _policy(selection).source(table.observation_names, table.well_names)
 
 
 def _network_rows(selection: Selection) -> Rows:
@@ -57,6 +67,6 @@ def _sweep(selection: Selection) -> "Figure":
 
 EXPORTS = {
     "controls": Export(text=_opening_rows, array=_openings, by_member=True, simulated=_has_network),
-    "policy": Export(text=_network_rows, arrays=_network, by_member=True),
+    "policy": Export(text=_network_rows, arrays=_network, code=_network_source, by_member=True),
     "sweep": Export(picture=_sweep, by_member=True, simulated=always),
 }

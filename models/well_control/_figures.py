@@ -10,6 +10,7 @@ from matplotlib.image import AxesImage
 
 from forebay.core import Plate, Policy, Selection, legend, panels
 from forebay.models.well_control._model import WellControl
+from forebay.policies import FEEDBACK_KINDS
 
 _MOST_FIELDS = 100  # in the figure of recovery
 _FIELDS_SHOWN = 4  # in the figures that have a panel for each
@@ -124,7 +125,7 @@ def sweep(selection: Selection) -> Figure:
     shown = _first_fields(selection, _FIELDS_SHOWN)
     permeability = shown.fields[:, grid.active]
     scale = LogNorm(permeability.min() / 1.01, permeability.max() * 1.01)  # wider, in case the fields are uniform
-    names = "Equal openings", "Policy" if selection.run.solution.kind == "neural" else "Schedule"
+    names = "Equal openings", "Policy" if selection.run.solution.kind in FEEDBACK_KINDS else "Schedule"
 
     row_height = np.clip(1.9 * grid.size[-2] / grid.size[-1], 1.5, 3.6)
     figure = Figure(figsize=(2.1 * len(shown.fields) + 1.6, 3 * row_height + 1.6), layout="constrained")

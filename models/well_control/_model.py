@@ -2,15 +2,17 @@
 
 import logging
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from forebay.core import (
+    Bounds,
     ClosedLoop,
     Fold,
     OffersPerScenario,
+    OffersScenarioSets,
     OffersSteps,
     OverScenarios,
     PerScenario,
@@ -29,13 +31,15 @@ from forebay.models.well_control._results import evaluation_answer, simulation_a
 from forebay.models.well_control._scenarios import Fields
 from forebay.models.well_control._simulator import Flood
 from forebay.models.well_control._table import WellControlTable
-from forebay.policies import NeuralPolicy, Schedule
+from forebay.policies import FEEDBACK_KINDS, FeedbackFamily, Interface, NeuralPolicy, Schedule
 from forebay.solvers import Coarsening
 
 _log = logging.getLogger("forebay")
+# Equal openings of any size give the same flood. From this one, a well's share can rise as well as fall.
+_STARTING_OPENING = 0.1
 
 
-class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
+class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, OffersScenarioSets):
     """Recovery from a set of permeability fields, under well openings that change at each control step."""
 
     reward = "recovery"
@@ -64,24 +68,47 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
         """The baseline: every well fully open throughout."""
         return Schedule(self.flood.reservoir.equal_openings())
 
+    @cached_property
+    def _family(self) -> FeedbackFamily | None:
+        """The feedback policies that the problem's points are. It is None if they are schedules."""
+        policy = self.table.policy
+        if policy.kind not in FEEDBACK_KINDS:
+            return None
+        reservoir = self.flood.reservoir
+        usual = _STARTING_OPENING * reservoir.equal_openings()
+        interface = Interface(reservoir.opening_bounds(), reservoir.observation_bounds(), usual)
+        return FeedbackFamily(policy.kind, interface, policy.bases if policy.kind == "rbf" else policy.units)
+
     def policies(self, solution: Solution) -> list[Policy]:
         """A policy for each member of a solution."""
-        if solution.kind == "neural":
+        if solution.kind == "neural" and not solution.has_variables:
             return [NeuralPolicy(solution.arrays)]
+        if self._family:
+            return [self._family.policy(point) for point in solution.parameters]
         return [Schedule(openings) for openings in self.schedules(solution)]
 
     def schedules(self, solution: Solution) -> np.ndarray:
         """The openings [member, step, well] of a solution whose members are schedules."""
         return solution.parameters.reshape(len(solution), self.table.control_steps, -1)
 
-    # ---- The problem: one schedule for all the fields
+    # ---- The problem: one schedule or feedback policy for all the fields
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
         fields = self.optimised_fields if scenarios is None else self.fields.given_or_training(scenarios)
-        return _schedule_problem(_UnderSchedules(self.flood.simulator(fields, self.table.fidelity)))
+        stepper = self.flood.simulator(fields, self.table.fidelity)
+        family = self._family
+        if family is None:
+            return _schedule_problem(_under_schedules(stepper))
+        return _recovery_problem(family.closed_loop(stepper, "recovery"), family.bounds, family.start)
+
+    @property
+    def pointwise(self) -> bool:
+        return self.table.two_phase is not None
 
     @property
     def variable_names(self) -> list[str]:
+        if self._family:
+            return self._family.variable_names
         return [f"{well}_step_{step}" for step in range(self.table.control_steps) for well in self.table.well_names]
 
     @property
@@ -104,7 +131,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
 
     def per_scenario(self) -> PerScenario:
         stepper = self.flood.simulator(self.optimised_fields, self.table.fidelity)
-        simulator = _UnderSchedules(stepper)
+        simulator = _under_schedules(stepper)
         problem = _schedule_problem(simulator)
         all_open = problem.upper[None]
         return PerScenario(
@@ -191,21 +218,17 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario):
         return gain_verdict(answer, "Mean recovery", comparison)
 
 
-class _UnderSchedules(ClosedLoop):
+def _under_schedules(stepper: Stepper) -> ClosedLoop:
     """A stepper as a simulator whose points are schedules [step, well], laid out flat."""
-
-    def __init__(self, stepper: Stepper) -> None:
-        super().__init__(stepper, partial(Schedule.from_points, stepper.step_count), "recovery")
-        self.has_gradient = stepper.has_gradient
-
-    def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
-        openings = tasks[:, :-1].reshape(len(tasks), self.stepper.step_count, -1)
-        recovery, gradient = self.stepper.returns_and_gradient(tasks[:, -1].astype(np.int64), openings)
-        return np.column_stack([recovery, gradient.reshape(len(tasks), -1)])
+    return ClosedLoop(stepper, partial(Schedule.from_points, stepper.step_count), "recovery")
 
 
 def _schedule_problem(simulator: ClosedLoop) -> Problem:
-    """The most recovery, as a mean over the simulator's fields, under one schedule."""
     stepper = simulator.stepper
-    lower, upper = np.tile(stepper.control_bounds, stepper.step_count)
-    return Problem(lower, upper, {"recovery": "max"}, OverScenarios(simulator, [Fold("recovery", "mean", "max")]))
+    return _recovery_problem(simulator, Bounds(*np.tile(stepper.control_bounds, stepper.step_count)))
+
+
+def _recovery_problem(simulator: ClosedLoop, bounds: Bounds, start: np.ndarray | None = None) -> Problem:
+    """The most recovery, as a mean over the simulator's fields."""
+    evaluate = OverScenarios(simulator, [Fold("recovery", "mean", "max")])
+    return Problem(bounds.low, bounds.high, {"recovery": "max"}, evaluate, start=start)

@@ -6,7 +6,20 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from forebay.core import BadKey, Count, Fidelity, File, Idle, Method, NonNegative, Over, Positive, Seed, Share
+from forebay.core import (
+    BadKey,
+    Count,
+    Fidelity,
+    File,
+    Idle,
+    Method,
+    NonNegative,
+    OffersSteps,
+    Over,
+    Positive,
+    Seed,
+    Share,
+)
 from forebay.formats import TableWithUnits
 from forebay.models import ModelTable, SolverTable, TwoPhases
 
@@ -67,7 +80,9 @@ class Pressure(SolverTable):
 class PolicyTable(TableWithUnits):
     """What is sought. By default that is whatever the method usually finds."""
 
-    kind: Literal["schedule", "per-scenario", "neural"] | None = None
+    kind: Literal["schedule", "per-scenario", "neural", "rbf"] | None = None
+    units: Annotated[int, Field(gt=0, le=1000)] | None = None  # of a neural policy that is searched for
+    bases: Annotated[int, Field(gt=0, le=1000)] | None = None  # of an rbf policy
 
 
 class WellControlTable(ModelTable):
@@ -97,7 +112,6 @@ class WellControlTable(ModelTable):
     two_phase: TwoPhases | None = None  # without it, the water is a tracer
 
     usual_method = "ppo"
-    policy_kind = "schedule"
     scenario_key = "fields"
     changeable_on_evaluation = ("time_step_days", "fidelity", "pressure")
     changeable_on_resume = ("pressure",)
@@ -118,6 +132,16 @@ class WellControlTable(ModelTable):
         injectors = [f"injector_{number}" for number in range(len(self.injectors))]
         producers = [f"producer_{number}" for number in range(len(self.producers))]
         return injectors + producers
+
+    @property
+    def observation_names(self) -> list[str]:
+        """What a policy observes, in order."""
+        producers = self.well_names[len(self.injectors) :]
+        return [f"saturation:{well}" for well in producers] + [f"pressure:{well}" for well in self.well_names]
+
+    @property
+    def kind_of_points(self) -> str:
+        return self.policy.kind if self.policy.kind in ("neural", "rbf") else "schedule"
 
     @field_validator("porosity", mode="before")
     @classmethod
@@ -159,6 +183,12 @@ class WellControlTable(ModelTable):
         return "channel" if has_channels else "kriged"
 
     def idle_keys(self, method: Method) -> Iterator[Idle]:
+        if self.policy.kind != "rbf":
+            yield Idle("model.policy.bases", 'model.policy.kind is not "rbf"')
+        if method.needs is OffersSteps:
+            yield Idle("model.policy.units", "method.hidden_layers gives the size of its network")
+        elif self.policy.kind != "neural":
+            yield Idle("model.policy.units", 'model.policy.kind is not "neural"')
         if len(self.shape) == 3:
             yield Idle("model.thickness_m", "model.size_m gives the thickness of a 3D grid")
         if self.fields:

@@ -1,8 +1,7 @@
-"""The exact gradient of a tracer flood's recovery by its well rates.
+"""The exact gradient of a tracer flood by its well rates, a control step at a time.
 
-What is recovered is what the water has replaced, so it depends on the last saturation alone. Its adjoint obeys the
-same equations with flow and time reversed, and so takes the same sweep. Only the saturation at the start of each sweep
-is kept, and the rest is found again on the way back.
+The adjoint of the saturation obeys the same equations with flow and time reversed, and so takes the same sweep. Only
+the saturation at the start of each sweep is kept, and the rest is found again on the way back.
 """
 
 from math import ceil, prod
@@ -20,6 +19,7 @@ from forebay.solvers.tracer._transport import (
     find_flow,
     new_work,
     order_upstream_first,
+    read_only,
     sweep,
     sweep_depth,
 )
@@ -27,97 +27,134 @@ from forebay.solvers.tracer._transport import (
 _compiled = compiled(cache=True, nogil=True, fastmath={"contract", "nsz", "reassoc"}, error_model="numpy")
 
 
-class _Episode(NamedTuple):
-    """One field under one schedule."""
+class _Flow(NamedTuple):
+    """What the way back needs of a control step."""
 
-    transmissibility: np.ndarray  # [axis, cell]
-    storage: np.ndarray  # [cell]
-    well_cells: np.ndarray
-    rates: np.ndarray  # [control step, well]
-    pressure: np.ndarray  # [control step, padded cell]
+    fields: np.ndarray  # [episode]
+    rates: np.ndarray  # [episode, well]
+    pressure: np.ndarray  # [episode, padded cell]
+    order: np.ndarray  # [episode, cell]: the padded cells, upstream first
+    kept: np.ndarray  # [episode, sweep, cell]: the saturation at the start
 
 
 class _Slopes(NamedTuple):
-    """The derivatives of the water that is stored at the end."""
+    """The derivatives of what the adjoint values."""
 
-    by_pressure: np.ndarray  # [control step, padded cell]
-    by_rate: np.ndarray  # [control step, well], at a fixed pressure
+    by_pressure: np.ndarray  # [episode, padded cell]
+    by_rate: np.ndarray  # [episode, well], at a fixed pressure
 
 
-def stored_and_gradient(
-    shape: tuple[int, ...], box: Box, fields: np.ndarray, rates: np.ndarray, time_steps: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each episode's last saturation times the storage, summed, and its gradient by `rates` [episode, step, well]."""
-    strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
-    depth = sweep_depth(time_steps)
-    cells = slice(strides[0], strides[0] + len(box.storage))
-    forward = new_work(strides, len(box.storage), depth)
-    backward = new_work(strides, len(box.storage), depth)._replace(share=forward.share)
-    aligned = aligned_zeros(len(forward.history))
-    steps = rates.shape[1]
-    kept = np.empty((steps, ceil(time_steps / (LANES * len(depth))), len(box.storage)))
-    pressure = np.full((steps, len(forward.waiting)), BELOW_ANY_PRESSURE)
+class ReversibleFlood:
+    """One control step of a batch of episodes, under rates [episode, well]: first `there`, and later `back`."""
 
-    stored = np.empty(len(fields))
-    gradient = np.empty(rates.shape)
-    for number, field in enumerate(fields):
-        pressure[:, cells] = rates[number] @ box.responses[field]
-        episode = _Episode(box.transmissibility[field].copy(), box.storage, box.well_cells, rates[number], pressure)
-        slopes = _Slopes(np.zeros(pressure.shape), np.zeros(rates.shape[1:]))
-        stored[number] = _there_and_back(strides, depth, time_steps, episode, forward, backward, aligned, kept, slopes)
-        gradient[number] = slopes.by_rate + slopes.by_pressure[:, cells] @ box.responses[field].T
-    return stored, gradient
+    def __init__(
+        self, shape: tuple[int, ...], box: Box, fields: np.ndarray, rates: np.ndarray, time_steps: int
+    ) -> None:
+        self._box = Box(*map(read_only, box))
+        self._time_steps = time_steps
+        self._strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
+        self._depth = sweep_depth(time_steps)
+        cells = len(box.storage)
+        pad = self._strides[0]
+        self._cells = slice(pad, pad + cells)
+
+        pressure = np.full((len(fields), cells + 2 * pad), BELOW_ANY_PRESSURE)
+        for episode, field in enumerate(fields):
+            pressure[episode, self._cells] = rates[episode] @ box.responses[field]
+        sweeps = ceil(time_steps / (LANES * len(self._depth)))
+        order = np.empty((len(fields), cells), np.uint32)
+        self._flow = _Flow(fields, rates, pressure, order, kept=np.empty((len(fields), sweeps, cells)))
+        self.well_pressures = pressure[:, pad + box.well_cells]
+
+    def there(self, saturation: np.ndarray) -> None:
+        """Advances saturation [episode, cell] in place."""
+        _there(self._strides, self._depth, self._time_steps, self._box, self._flow, saturation, self._work())
+
+    def back(self, adjoint: np.ndarray, by_well_pressure: np.ndarray) -> np.ndarray:
+        """The gradient by the rates. It takes the adjoint [episode, cell], in place, from the step's end to its start.
+
+        The adjoint is the slope by a cell's saturation, over its storage.
+        """
+        box = self._box
+        flow = self._flow
+        forward = self._work()
+        backward = self._work()._replace(share=forward.share)
+        aligned = aligned_zeros(len(forward.history))
+        slopes = _Slopes(np.zeros(flow.pressure.shape), np.zeros(flow.rates.shape))
+        _back(self._strides, self._depth, self._time_steps, box, flow, adjoint, forward, backward, aligned, slopes)
+
+        by_pressure = slopes.by_pressure[:, self._cells]
+        np.add.at(by_pressure.T, box.well_cells, by_well_pressure.T)  # wells may share a cell
+        through_pressure = [box.responses[field] @ own for field, own in zip(flow.fields, by_pressure, strict=True)]
+        return slopes.by_rate + through_pressure
+
+    def _work(self) -> Work:
+        return new_work(self._strides, len(self._box.storage), self._depth)
 
 
 @_compiled
-def _there_and_back(
+def _there(
     strides: tuple[int, ...],
     depth: tuple[int, ...],
     time_steps: int,
-    episode: _Episode,
-    forward: Work,
-    backward: Work,
-    aligned: np.ndarray,
-    kept: np.ndarray,
-    slopes: _Slopes,
-) -> float:
-    """Floods the field, keeping the saturation [control step, sweep, cell] at each start, and then goes back."""
-    storage = episode.storage
+    box: Box,
+    flow: _Flow,
+    saturation: np.ndarray,
+    work: Work,
+) -> None:
+    """Floods each episode, and fills in the flow's `order` and `kept`."""
     width = LANES * len(depth)
-    control_steps, sweeps, cells = kept.shape
-    saturation = np.zeros(cells)
-    for step in range(control_steps):
-        _prepare(strides, episode, step, forward)
-        for number in range(sweeps):
-            kept[step, number] = saturation
-            sweep(strides, depth, storage, saturation, min(width, time_steps - number * width), forward)
-    stored = (storage * saturation).sum()
-
-    adjoint = np.ones(cells)
-    for step in range(control_steps - 1, -1, -1):
-        _prepare(strides, episode, step, forward)
-        np.negative(forward.flux, backward.flux)
+    episodes, sweeps, cells = flow.kept.shape
+    for episode in range(episodes):
+        _prepare(strides, box, flow, episode, work)
+        order_upstream_first(strides, flow.pressure[episode], work)
         for place in range(cells):
-            backward.order[place] = forward.order[cells - 1 - place]
-        for number in range(sweeps - 1, -1, -1):
-            count = min(width, time_steps - number * width)
-            sweep(strides, depth, storage, kept[step, number], count, forward)
-            sweep(strides, depth, storage, adjoint, count, backward)
-            _align(depth, count, backward.history, aligned)
-            _add_slopes(strides, depth, episode, step, forward, aligned, slopes)
-    return stored
+            flow.order[episode, place] = work.order[place]
+        for number in range(sweeps):
+            for cell in range(cells):
+                flow.kept[episode, number, cell] = saturation[episode, cell]
+            sweep(strides, depth, box.storage, saturation[episode], min(width, time_steps - number * width), work)
 
 
 @_compiled
-def _prepare(strides: tuple[int, ...], episode: _Episode, step: int, work: Work) -> None:
-    """Fills in the flow of one control step."""
+def _back(
+    strides: tuple[int, ...],
+    depth: tuple[int, ...],
+    time_steps: int,
+    box: Box,
+    flow: _Flow,
+    adjoint: np.ndarray,
+    forward: Work,
+    backward: Work,
+    aligned: np.ndarray,
+    slopes: _Slopes,
+) -> None:
+    """Takes each sweep, from the last: forwards again for its saturations, and then backwards for their adjoints."""
+    width = LANES * len(depth)
+    episodes, sweeps, cells = flow.kept.shape
+    for episode in range(episodes):
+        _prepare(strides, box, flow, episode, forward)
+        np.negative(forward.flux, backward.flux)
+        for place in range(cells):
+            forward.order[place] = flow.order[episode, place]
+            backward.order[place] = flow.order[episode, cells - 1 - place]
+        for number in range(sweeps - 1, -1, -1):
+            count = min(width, time_steps - number * width)
+            sweep(strides, depth, box.storage, flow.kept[episode, number], count, forward)
+            sweep(strides, depth, box.storage, adjoint[episode], count, backward)
+            _align(depth, count, backward.history, aligned)
+            _add_slopes(strides, depth, box, flow, episode, forward, aligned, slopes)
+
+
+@_compiled
+def _prepare(strides: tuple[int, ...], box: Box, flow: _Flow, episode: int, work: Work) -> None:
+    """Fills in one episode's sources and fluxes."""
     work.injection[:] = 0.0
     work.production[:] = 0.0
-    for well, cell in enumerate(episode.well_cells):
-        work.injection[cell] += max(episode.rates[step, well], 0.0)
-        work.production[cell] += max(-episode.rates[step, well], 0.0)
-    find_flow(strides, episode.transmissibility, episode.pressure[step], episode.storage, work)
-    order_upstream_first(strides, episode.pressure[step], work)
+    for well, cell in enumerate(box.well_cells):
+        work.injection[cell] += max(flow.rates[episode, well], 0.0)
+        work.production[cell] += max(-flow.rates[episode, well], 0.0)
+    find_flow(strides, box.transmissibility[flow.fields[episode]], flow.pressure[episode], box.storage, work)
 
 
 @_compiled
@@ -138,8 +175,9 @@ def _align(depth: tuple[int, ...], count: int, reversed_history: np.ndarray, ali
 def _add_slopes(
     strides: tuple[int, ...],
     depth: tuple[int, ...],
-    episode: _Episode,
-    step: int,
+    box: Box,
+    flow: _Flow,
+    episode: int,
     forward: Work,
     adjoint: np.ndarray,
     slopes: _Slopes,
@@ -148,9 +186,10 @@ def _add_slopes(
     pad = np.uint64(strides[0])
     width = np.uint64(LANES * len(depth))
     saturation = forward.history
-    by_pressure = slopes.by_pressure[step]
+    by_pressure = slopes.by_pressure[episode]
+    transmissibility = box.transmissibility[flow.fields[episode]]
     for axis, stride in enumerate(strides):
-        for cell in range(np.uint64(len(episode.storage))):
+        for cell in range(np.uint64(len(box.storage))):
             here = cell + pad
             following = here + np.uint64(stride)
             upstream = here if forward.flux[axis, here] > 0 else following
@@ -158,10 +197,10 @@ def _add_slopes(
             for place in range(width):
                 gain = adjoint[following * width + place] - adjoint[here * width + place]
                 by_flux += gain * saturation[upstream * width + place]
-            by_pressure[here] += episode.transmissibility[axis, cell] * by_flux
-            by_pressure[following] -= episode.transmissibility[axis, cell] * by_flux
-    for well, cell in enumerate(episode.well_cells):
+            by_pressure[here] += transmissibility[axis, cell] * by_flux
+            by_pressure[following] -= transmissibility[axis, cell] * by_flux
+    for well, cell in enumerate(box.well_cells):
         row = (np.uint64(cell) + pad) * width
         for place in range(width):
-            passing = 1.0 if episode.rates[step, well] > 0 else saturation[row + place]
-            slopes.by_rate[step, well] += adjoint[row + place] * passing
+            passing = 1.0 if flow.rates[episode, well] > 0 else saturation[row + place]
+            slopes.by_rate[episode, well] += adjoint[row + place] * passing

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from forebay.core import Response, StepBack
 from forebay.solvers import Flooded, Reservoir, WellSimulator
 from forebay.solvers.tracer._responses import Flows, StepPressures, WellResponses
 
@@ -25,16 +26,33 @@ class TracerSimulator(WellSimulator):
         # The floor keeps a stagnant cell with no pores from dividing zero by zero.
         self._storage = np.maximum(self.pore_volume / self._time_step, 1e-100)
 
-    def returns_and_gradient(self, scenarios: np.ndarray, controls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def reversible_step(
+        self, fields: np.ndarray, openings: np.ndarray, saturation: np.ndarray
+    ) -> tuple[Response, StepBack]:
+        """What is recovered is what the water has replaced, so the reward depends on the saturation alone."""
         from forebay.solvers.tracer import _adjoint, _transport  # import Numba
 
         responses = self._responses
         assert isinstance(responses, WellResponses)
+        fields = np.array(fields, dtype=np.int64)
+        self._check_batch(fields, openings, saturation)
         box = _transport.Box(responses.transmissibility, responses.pressure, self._storage, self._well_cells)
-        rates = self.reservoir.rates(controls)
-        stored, by_rate = _adjoint.stored_and_gradient(self._shape, box, scenarios, rates, self.reservoir.time_steps)
-        to_recovery = self._time_step / self.pore_volume.sum()
-        return to_recovery * stored, to_recovery * self.reservoir.by_opening(controls, by_rate)
+        flood = _adjoint.ReversibleFlood(
+            self._shape, box, fields, self.reservoir.rates(openings), self.reservoir.time_steps
+        )
+        before = saturation.copy()
+        flood.there(saturation)
+        pore_share = self.pore_volume / self.pore_volume.sum()
+        recovery = ((saturation - before) * pore_share).sum(axis=1)
+
+        def step_back(by_observations: np.ndarray, by_saturation: np.ndarray) -> np.ndarray:
+            by_well_pressure = self._observe_back(flood.well_pressures, by_observations, by_saturation)
+            adjoint = (by_saturation + pore_share) / self._storage
+            by_rate = flood.back(adjoint, by_well_pressure)
+            by_saturation[:] = adjoint * self._storage - pore_share
+            return self.reservoir.by_opening(openings, by_rate)
+
+        return Response(recovery, self._observe(flood.well_pressures, saturation)), step_back
 
     def _flood(self, fields: np.ndarray, rates: np.ndarray, saturation: np.ndarray) -> Flooded:
         if isinstance(self._responses, WellResponses):

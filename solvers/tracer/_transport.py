@@ -75,7 +75,7 @@ def advance(shape: tuple[int, ...], box: Box, batch: Batch, time_steps: int) -> 
     pressures = np.full((group_size, padded), BELOW_ANY_PRESSURE)
     work = new_work(strides, cells, depth)
     at_wells = AtWells(produced=np.zeros(batch.rates.shape), pressure=np.empty(batch.rates.shape))
-    box = Box(*map(_read_only, box))
+    box = Box(*map(read_only, box))
     _advance(strides, depth, time_steps, box, batch, np.argsort(batch.fields), pressures, work, at_wells)
     return at_wells
 
@@ -100,7 +100,7 @@ def sweep_depth(time_steps: int) -> tuple[int, ...]:
     return (0,) * ceil(time_steps / sweeps / LANES)
 
 
-def _read_only(array: np.ndarray) -> np.ndarray:
+def read_only(array: np.ndarray) -> np.ndarray:
     """Ray's shared arrays are read-only, and Numba would compile the kernel again for writable ones."""
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False

@@ -146,7 +146,7 @@ def test_each_field_gets_a_better_schedule_than_by_evolution_or_than_one_for_all
 
 def test_a_kind_of_policy_that_the_method_cannot_find_is_refused(tmp_path):
     case = forebay.load_case(write_small_case(tmp_path), {"method.kind": "swarm", "model.policy.kind": "per-scenario"})
-    with pytest.raises(forebay.InputError, match=r"model\.policy\.kind: swarm finds only schedule policies"):
+    with pytest.raises(forebay.InputError, match=r"model\.policy\.kind: swarm finds only schedule or neural or rbf"):
         forebay.check(case)
 
 

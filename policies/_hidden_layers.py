@@ -1,0 +1,95 @@
+"""The hidden layer of a feedback policy: tanh units, or Gaussian radial basis functions.
+
+Inputs [..., input] run from -1 to 1. Each array of parameters may have a first axis that gives every episode its own.
+The functions that give a layer's values use NumPy alone, since their source is what an export holds.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+LARGEST_WEIGHT = 5.0
+
+
+class Block(NamedTuple):
+    """An array of parameters: where a search begins, and the bounds of every entry."""
+
+    start: np.ndarray
+    low: float = -LARGEST_WEIGHT
+    high: float = LARGEST_WEIGHT
+
+
+class Sizes(NamedTuple):
+    """How large a layer is."""
+
+    inputs: int
+    steps: int
+    units: int
+
+
+class HiddenLayer(NamedTuple):
+    """One kind of layer.
+
+    `back(inputs, step, arrays, by_values, slopes)` gives the slopes by the inputs, and adds to those by each array.
+    """
+
+    blocks: Callable[[Sizes, np.random.Generator], dict[str, Block]]
+    values: Callable[[np.ndarray, int, Arrays], np.ndarray]
+    back: Callable[[np.ndarray, int, Arrays, np.ndarray, dict[str, np.ndarray]], np.ndarray]
+
+
+def _tanh_blocks(sizes: Sizes, random: np.random.Generator) -> dict[str, Block]:
+    weights = random.normal(0, 1, (sizes.inputs, sizes.units))
+    biases = random.normal(0, 0.5, (sizes.steps, sizes.units))
+    return {"input_weight": Block(weights), "unit_bias": Block(biases)}
+
+
+def tanh_units(inputs: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """Each unit has a bias for each step. Its sum is scaled, so that a weight means as much at any size."""
+    weighted = (inputs[..., None, :] @ arrays["input_weight"])[..., 0, :]
+    return np.tanh(weighted / np.sqrt(inputs.shape[-1]) + arrays["unit_bias"][..., step, :])
+
+
+def _tanh_back(
+    inputs: np.ndarray, step: int, arrays: Arrays, by_values: np.ndarray, slopes: dict[str, np.ndarray]
+) -> np.ndarray:
+    by_sum = by_values * (1 - tanh_units(inputs, step, arrays) ** 2)
+    by_weighted = by_sum / np.sqrt(inputs.shape[-1])
+    slopes["unit_bias"][:, step] += by_sum
+    slopes["input_weight"] += inputs[:, :, None] * by_weighted[:, None, :]
+    return (arrays["input_weight"] @ by_weighted[:, :, None])[..., 0]
+
+
+def _radial_blocks(sizes: Sizes, random: np.random.Generator) -> dict[str, Block]:
+    centres = random.uniform(-1, 1, (sizes.inputs, sizes.units))
+    return {
+        "centre": Block(centres, -2.0, 2.0),
+        "radius": Block(np.ones(centres.shape), 0.1, 4.0),
+        "log_height": Block(random.normal(0, 0.5, (sizes.steps, sizes.units))),
+    }
+
+
+def radial_bases(inputs: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """Each basis has a height for each step. The squares are averaged, since a sum of many would leave it at 0."""
+    offsets = (inputs[..., None] - arrays["centre"]) / arrays["radius"]
+    return np.exp(arrays["log_height"][..., step, :] - (offsets**2).mean(axis=-2))
+
+
+def _radial_back(
+    inputs: np.ndarray, step: int, arrays: Arrays, by_values: np.ndarray, slopes: dict[str, np.ndarray]
+) -> np.ndarray:
+    by_exponent = by_values * radial_bases(inputs, step, arrays)
+    offsets = (inputs[..., None] - arrays["centre"]) / arrays["radius"]
+    by_centre = by_exponent[:, None, :] * 2 * offsets / arrays["radius"] / inputs.shape[-1]
+    slopes["log_height"][:, step] += by_exponent
+    slopes["centre"] += by_centre
+    slopes["radius"] += by_centre * offsets
+    return -by_centre.sum(axis=-1)
+
+
+LAYERS = {
+    "neural": HiddenLayer(_tanh_blocks, tanh_units, _tanh_back),
+    "rbf": HiddenLayer(_radial_blocks, radial_bases, _radial_back),
+}
