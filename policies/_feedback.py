@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from forebay.policies._hidden_layers import LAYERS, Arrays
+from forebay.policies._hidden_layers import LAYERS, Arrays, Seen
 from forebay.policies._source import stepping_source
 
 
@@ -57,7 +57,7 @@ class FeedbackPolicy:
         arrays = self._arrays
         inputs = (observations - arrays["observation_middle"]) * arrays["observation_scale"]
         hidden = self._layer.values(inputs, step, arrays)
-        controls = self(observations, step)
+        controls = feedback_rule(observations, step, arrays, lambda *_: hidden)
         low, high = arrays["control_bounds"]
         span = np.where(high > low, high - low, 1.0)
 
@@ -67,7 +67,7 @@ class FeedbackPolicy:
         slopes = views_of(gradient, self._shapes)
         slopes["control_bias"][:, step] += by_logits
         slopes["output_weight"] += hidden[:, :, None] * by_weighted[:, None, :]
-        return self._layer.back(inputs, step, arrays, by_hidden, slopes) * arrays["observation_scale"]
+        return self._layer.back(Seen(step, inputs, hidden), arrays, by_hidden, slopes) * arrays["observation_scale"]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Copies of its arrays, from which it can be made again."""

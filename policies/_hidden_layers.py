@@ -29,20 +29,28 @@ class Sizes(NamedTuple):
     units: int
 
 
+class Seen(NamedTuple):
+    """What a layer was given at a step, and what it gave."""
+
+    step: int
+    inputs: np.ndarray  # [episode, input]
+    values: np.ndarray  # [episode, unit]
+
+
 class HiddenLayer(NamedTuple):
     """One kind of layer.
 
-    `back(inputs, step, arrays, by_values, slopes)` gives the slopes by the inputs, and adds to those by each array.
+    `back` takes the slopes by its values, gives those by its inputs, and adds to those by each array.
     """
 
     blocks: Callable[[Sizes, np.random.Generator], dict[str, Block]]
     values: Callable[[np.ndarray, int, Arrays], np.ndarray]
-    back: Callable[[np.ndarray, int, Arrays, np.ndarray, dict[str, np.ndarray]], np.ndarray]
+    back: Callable[[Seen, Arrays, np.ndarray, Arrays], np.ndarray]
 
 
 def _tanh_blocks(sizes: Sizes, random: np.random.Generator) -> dict[str, Block]:
-    weights = random.normal(0, 1, (sizes.inputs, sizes.units))
-    biases = random.normal(0, 0.5, (sizes.steps, sizes.units))
+    weights = random.normal(0, 2, (sizes.inputs, sizes.units))
+    biases = random.normal(0, 1, (sizes.steps, sizes.units))
     return {"input_weight": Block(weights), "unit_bias": Block(biases)}
 
 
@@ -52,10 +60,9 @@ def tanh_units(inputs: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> 
     return np.tanh(weighted / np.sqrt(inputs.shape[-1]) + arrays["unit_bias"][..., step, :])
 
 
-def _tanh_back(
-    inputs: np.ndarray, step: int, arrays: Arrays, by_values: np.ndarray, slopes: dict[str, np.ndarray]
-) -> np.ndarray:
-    by_sum = by_values * (1 - tanh_units(inputs, step, arrays) ** 2)
+def _tanh_back(seen: Seen, arrays: Arrays, by_values: np.ndarray, slopes: Arrays) -> np.ndarray:
+    step, inputs, values = seen
+    by_sum = by_values * (1 - values**2)
     by_weighted = by_sum / np.sqrt(inputs.shape[-1])
     slopes["unit_bias"][:, step] += by_sum
     slopes["input_weight"] += inputs[:, :, None] * by_weighted[:, None, :]
@@ -77,12 +84,11 @@ def radial_bases(inputs: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -
     return np.exp(arrays["log_height"][..., step, :] - (offsets**2).mean(axis=-2))
 
 
-def _radial_back(
-    inputs: np.ndarray, step: int, arrays: Arrays, by_values: np.ndarray, slopes: dict[str, np.ndarray]
-) -> np.ndarray:
-    by_exponent = by_values * radial_bases(inputs, step, arrays)
+def _radial_back(seen: Seen, arrays: Arrays, by_values: np.ndarray, slopes: Arrays) -> np.ndarray:
+    step, inputs, values = seen
+    by_exponent = by_values * values
     offsets = (inputs[..., None] - arrays["centre"]) / arrays["radius"]
-    by_centre = by_exponent[:, None, :] * 2 * offsets / arrays["radius"] / inputs.shape[-1]
+    by_centre = offsets / arrays["radius"] * (2 / inputs.shape[-1] * by_exponent[:, None, :])
     slopes["log_height"][:, step] += by_exponent
     slopes["centre"] += by_centre
     slopes["radius"] += by_centre * offsets

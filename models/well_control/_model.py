@@ -36,7 +36,7 @@ from forebay.solvers import Coarsening
 
 _log = logging.getLogger("forebay")
 # Equal openings of any size give the same flood. From this one, a well's share can rise as well as fall.
-_STARTING_OPENING = 0.1
+_STARTING_OPENING = 0.05
 
 
 class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, OffersScenarioSets):
