@@ -39,6 +39,7 @@ from ._problem import Structure as Structure
 from ._problem import objective_signs as objective_signs
 from ._ranks import UsableRanks as UsableRanks
 from ._ranks import evaluating_ranks as evaluating_ranks
+from ._rounding import difference_in_words as difference_in_words
 from ._rounding import ids_in_words as ids_in_words
 from ._rounding import rounded as rounded
 from ._scenario_sets import OffersScenarioSets as OffersScenarioSets
@@ -71,6 +72,7 @@ from ._table import File as File
 from ._table import Idle as Idle
 from ._table import Name as Name
 from ._table import NonNegative as NonNegative
+from ._table import OverKey as OverKey
 from ._table import Overriding as Overriding
 from ._table import Paths as Paths
 from ._table import Positive as Positive

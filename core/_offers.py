@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from forebay.core._errors import InputError
+from forebay.core._policy import Policy
 from forebay.core._problem import Function, Problem
 from forebay.core._scenarios import OverScenarios
 from forebay.core._simulator import Simulator, Stepper
@@ -100,7 +101,7 @@ class PerScenario(NamedTuple):
     problem: Problem
     simulator: Simulator
     pointwise: bool
-    steps: int  # of the schedule that a point holds
+    steps: int | None  # of the schedule that a point holds, if the run file keeps it so and not as variables
     baselines: dict[str, float]  # for the run's summary
 
 
@@ -120,7 +121,15 @@ class OffersPerScenario(Offer):
 
     @abstractmethod
     def per_scenario(self) -> PerScenario:
-        """The problem of each of those scenarios."""
+        """The problem of each of those scenarios. The simulator's outputs are that problem's results."""
+
+    def schedule_rows(self, point: np.ndarray, scenarios: np.ndarray | str | PathLike[str] | None) -> list[Tree]:
+        """The rows that `evaluate` would give for one such schedule, whatever kind of policy the case seeks."""
+        raise NotImplementedError
+
+    def inputs_for_foresight(self, scenarios: np.ndarray | str | PathLike[str] | None) -> Tree:
+        """Its inputs as a run file keeps them, but to optimise on the scenarios that it would be evaluated on."""
+        raise NotImplementedError
 
 
 class OffersSteps(Offer):
@@ -143,6 +152,12 @@ class OffersSteps(Offer):
     @abstractmethod
     def training_steppers(self, fidelities: Sequence[float]) -> Mapping[float, Stepper]:
         """A stepper on the training scenarios at each fidelity."""
+
+    def trained_solution(self, policy: Policy, returns: np.ndarray) -> Solution:
+        """A trained network with its results, given its return on each training scenario."""
+        arrays = policy.arrays()
+        parameters = np.concatenate([array.ravel() for array in arrays.values() if array.ndim])
+        return Solution.of_policy("neural", arrays, parameters, self.reward, [returns.mean()], by_scenario=returns)
 
     @abstractmethod
     def stepper(self, scenarios: np.ndarray | str | PathLike[str] | None) -> Stepper:

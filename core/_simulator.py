@@ -83,6 +83,7 @@ class Stepper(ABC):
     held_bytes: int  # what a process that is sent it must store
     pointwise: bool  # whether episodes gain nothing from coming in a batch
     has_gradient = False
+    is_scaled = False  # whether its controls are well openings, and all else is of about size 1
 
     @abstractmethod
     def initial_state(self, scenarios: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """What all tables of a case share, and the kinds of value that their keys take."""
 
 import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,6 +15,19 @@ NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Fidelity = Annotated[float, Field(gt=0, le=1)]
 Seed = Annotated[int, Field(ge=0, lt=2**31)]
+
+
+def _check_over(over: str) -> str:
+    share = re.fullmatch(r"cvar:(\d+\.?\d*)", over)
+    if over not in ("worst", "mean") and not (share and 0 < float(share[1]) <= 100):
+        raise ValueError(
+            f'must be "worst", "mean", a percentile such as 95, or one such as "cvar:10", not {over!r:.40}'
+        )
+    return over
+
+
+# How results on several scenarios make one; see `fold`.
+OverKey = Annotated[float, Field(ge=0, le=100)] | Annotated[str, AfterValidator(_check_over)]
 
 
 class Table(BaseModel):

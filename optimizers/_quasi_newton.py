@@ -19,6 +19,7 @@ _FIRST_MOVE = 0.3  # of SQP, in the unit box
 _MARGIN = 1e-9  # by which SQP may end outside a constraint
 _AGREEING_STARTS = 3
 _AGREEMENT = 1e-3  # a share of the best objective
+_PATIENCE = 5  # evaluations
 _FAILED = 1e3  # the scaled cost of a point that gave no result
 
 
@@ -32,10 +33,14 @@ class _Wanted(Exception):
 class QuasiNewton:
     """It is told a row for each point: the results [objective then constraints], and then each one's gradient.
 
-    New starts follow each other until the budget is spent, or several have ended as well as the best.
+    New starts follow each other until the budget is spent, or several have ended as well as the best. A start also
+    ends once a few evaluations in a row have not added the share `least_gain`, which suits a costly or rough model.
     """
 
-    def __init__(self, problem: Problem, budget: int, seed: int | Sequence[int], most_for_a_start: int) -> None:
+    def __init__(
+        self, problem: Problem, budget: int, seed: int | Sequence[int], most_for_a_start: int, least_gain: float = 0.0
+    ) -> None:
+        self._least_gain = least_gain
         self._sign = sign_of_one_objective(problem, "gradient")
         self._lower = problem.lower
         self._upper = problem.upper
@@ -94,7 +99,7 @@ class QuasiNewton:
             self._keep_only([leader] if leader else [])
 
         has_budget = self._told - self._told_at_start < self._most_for_a_start
-        wanted = self._wanted() if has_budget and len(self._leg_rows) else None
+        wanted = self._wanted() if has_budget and len(self._leg_rows) and not self._has_stalled() else None
         if wanted is None:
             self._keep_only([])
             self._told_at_start = self._told
@@ -131,6 +136,15 @@ class QuasiNewton:
     def _keep_only(self, entries: list[int]) -> None:
         self._leg_shares = self._leg_shares[entries]
         self._leg_rows = self._leg_rows[entries]
+
+    def _has_stalled(self) -> bool:
+        results = self._leg_rows[:, : self._result_count]
+        costs = np.where(np.all(results[:, 1:] <= 0, axis=1), self._sign * results[:, 0], np.inf)
+        before = np.fmin.reduce(costs[:-_PATIENCE], initial=np.inf)
+        if not self._least_gain or before == np.inf:
+            return False
+        is_feasible = np.isfinite(costs[-_PATIENCE:]).all()  # SQP may be gaining from outside its constraints
+        return bool(is_feasible and before - costs[-_PATIENCE:].min() < self._least_gain * abs(before))
 
     def _scaled_leg(self) -> tuple[np.ndarray, np.ndarray]:
         """The leg's values [point, result] and gradients, with each result in units of its first slope."""

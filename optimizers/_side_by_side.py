@@ -36,7 +36,7 @@ def plan_side_by_side(model: OffersProblem, budget: int) -> Tree:
         return {"evaluations": budget}
     searches = model.optimised_scenario_count()
     if budget < searches:
-        raise model.error("method.evaluations", f"is shared by {searches} fields, so must be at least {searches}")
+        raise model.error("method.evaluations", f"is shared by {searches} scenarios, so must be at least {searches}")
     return {"searches": searches, "variables": len(model.variable_names), "evaluations_per_search": budget // searches}
 
 
@@ -99,13 +99,12 @@ class SideBySideStudy:
         for optimiser, batch, results in zip(self._optimisers, batches, results_by_search, strict=True):
             if len(results):
                 optimiser.tell(batch, results)
-        mean_best = self._best_results().mean(axis=0)
-        self._history.add(history_row(self._evaluations(), mean_best))
+        self._history.add(history_row(self._evaluations(), self._overall_best()))
 
     def progress(self) -> Progress:
         label = self._model.search_label(self._objective)
-        mean_best = self._best_results().mean(axis=0)
-        return search_progress(self._evaluations() + self._run.pending_evaluations, self._budget, label, mean_best)
+        evaluations = self._evaluations() + self._run.pending_evaluations
+        return search_progress(evaluations, self._budget, label, self._overall_best())
 
     def snapshot(self) -> Snapshot:
         return Snapshot(
@@ -128,13 +127,18 @@ class SideBySideStudy:
     def _solution(self) -> Solution | None:
         points = np.array([optimiser.best.point for optimiser in self._optimisers])
         results = self._best_results()
-        if not self._per_scenario:
+        if not self._per_scenario or self._per_scenario.steps is None:
             return self._model.solution(points, results)
         if not np.isfinite(results).all():
             return None
         arrays = {"controls": points.reshape(len(points), self._per_scenario.steps, -1)}
         values = results[:, 0]
         return Solution.of_policy("per-scenario", arrays, points, self._objective, values, by_scenario=values)
+
+    def _overall_best(self) -> np.ndarray:
+        """The mean of the searches' best objectives, and the worst of each constraint."""
+        results = self._best_results()
+        return np.append(results[:, 0].mean(), results[:, 1:].max(axis=0))
 
     def _best_results(self) -> np.ndarray:
         return np.array([optimiser.best.results for optimiser in self._optimisers])

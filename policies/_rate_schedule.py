@@ -86,12 +86,14 @@ class RateSchedule:
 
         constraints = {name: one for name, one in self._all_constraints().items() if self._can_bind(one)}
         self.constraint_names = tuple(constraints)
-        self._weights = np.reshape([one.weights for one in constraints.values()], (len(constraints), len(self.names)))
+        weights = [one.weights for one in constraints.values()]
+        self.constraint_weights = np.reshape(weights, (len(constraints), len(self.names)))
         self._limits = np.array([one.limit for one in constraints.values()]) + _SLACK
 
     def constraints(self, points: np.ndarray) -> np.ndarray:
         """Values [point, constraint], which are met at or below 0."""
-        return np.einsum("pv,cv->pc", points, self._weights) - self._limits  # unlike BLAS, the same in any batch
+        sums = np.einsum("pv,cv->pc", points, self.constraint_weights)  # unlike BLAS, the same in any batch
+        return sums - self._limits
 
     def decode(self, point: np.ndarray) -> Cycles:
         """The cycles' ends and rates. What is infeasible is clipped."""
@@ -106,6 +108,15 @@ class RateSchedule:
         lengths = _within(point[self._rate_count :], 0.0, 1.0)
         switches = np.cumsum(lengths) if self._switches is None else self._switches
         return Cycles(ends=_within(np.append(switches, 1.0), 0.0, 1.0), rates=np.hstack(rates))
+
+    def by_point(self, by_rates: np.ndarray, by_switches: np.ndarray) -> np.ndarray:
+        """The gradient by a feasible point, from those by the rates [cycle, well] and by all ends but the last."""
+        by_group = np.hsplit(by_rates, np.cumsum([len(group.wells) for group in self._groups])[:-1])
+        by_shares = []
+        for group, own in zip(self._groups, by_group, strict=True):
+            by_shares.append(group.unit * (own[:, :-1] - own[:, -1:] if self._is_full(group) else own))
+        by_lengths = np.cumsum(by_switches[::-1])[::-1]  # a longer cycle delays every later switch
+        return np.append(np.hstack(by_shares), by_lengths[: self._length_count])
 
     def on_bounds(self, point: np.ndarray) -> np.ndarray:
         """The point with each value that `decode` takes for its bound put there, unless that breaks a constraint."""

@@ -71,6 +71,8 @@ class WellSimulator(Stepper):
     Openings and observations are in fine-grid terms. The state is the saturation of the flattened box.
     """
 
+    is_scaled = True
+
     def __init__(self, reservoir: Reservoir, fidelity: float) -> None:
         self.reservoir = reservoir
         self.fidelity = fidelity

@@ -82,7 +82,7 @@ def _validate(tables: dict[str, Any], overrides: Overrides, source: str, text: s
     _settle_method(tables, overrides.get("method.kind"))
     for key, value in overrides.items():
         _override(tables, key, value)
-    _resolve_paper_preset(tables)
+    _resolve_preset(tables)
     paths = Paths(folder)
     try:
         case = Case.model_validate(tables, context=paths)
@@ -155,10 +155,15 @@ def _settle_method(tables: dict[str, Any], new_kind: Any) -> None:
         tables["method"] = {key: method[key] for key in kept if key in method}
 
 
-def _resolve_paper_preset(tables: dict[str, Any]) -> None:
-    """Replaces the preset "paper" by the name of the one that it means for this method and model."""
+def _resolve_preset(tables: dict[str, Any]) -> None:
+    """Gives a method the preset that its model usually has, and replaces "paper" by the one that it means here."""
     method = tables["method"]
     model = tables.get("model")
-    if isinstance(method, dict) and method.get("preset") == "paper":
-        paper_case = _model_table(model).paper_case(model) if isinstance(model, dict) else None
+    if not isinstance(method, dict):
+        return
+    table = _model_table(model) if isinstance(model, dict) else ModelTable
+    if usual := table.usual_presets.get(str(method.get("kind"))):
+        method.setdefault("preset", usual)
+    if method.get("preset") == "paper":
+        paper_case = table.paper_case(model) if isinstance(model, dict) else None
         method["preset"] = _method_table(method.get("kind")).paper_preset(paper_case)

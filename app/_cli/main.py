@@ -3,6 +3,7 @@
 import atexit
 import gc
 import os
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -152,6 +153,9 @@ def evaluate(
     ids: IdsOption = None,
     settings: SetOption = None,
     scenarios: ScenariosOption = None,
+    baselines: Annotated[
+        list[str] | None, typer.Option("--baseline", metavar="NAME", help="Search for schedule or foresight too.")
+    ] = None,
     ranks: RanksOption = 1,
     json: JsonOption = False,
 ) -> None:
@@ -159,7 +163,8 @@ def evaluate(
     with Session(json, ranks) as session:
         from forebay._commands.simulation import evaluation
 
-        answer = evaluation(run_file, overrides(settings), scenarios, ids)
+        with display.progress() if baselines else nullcontext() as show:
+            answer = evaluation(run_file, overrides(settings), scenarios, ids, baselines or (), show)
         session.answer(answer.values, results_text(answer))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from forebay._cli.display import as_text, columns
-from forebay.core import ids_in_words
+from forebay.core import difference_in_words, ids_in_words
 
 if TYPE_CHECKING:
     from forebay._commands.simulation import Answer
@@ -30,13 +30,17 @@ def _baselines(summary: dict[str, Any]) -> str:
     rows = []
     for name, objectives in summary["baselines"].items():
         row = {("label", "baseline"): name} | {("objective", key): as_text(value) for key, value in objectives.items()}
-        if constraints := summary["baseline_constraints"][name]:
+        constraints = summary["baseline_constraints"][name]
+        if any(summary["baseline_constraints"].values()):
             row["label", "breaks"] = ", ".join(key for key, value in constraints.items() if value > 0) or "nothing"
+        for key, difference in summary.get("differences", {}).get(name, {}).items():
+            row["difference", f"the result's {key} less this (95% interval)"] = difference_in_words(difference)
         if "better_than" in summary:
             row["label", "beaten on every objective by"] = ids_in_words(summary["better_than"][name], most=12)
         rows.append(row)
     heading = f"On {summary['compared_on']}:\n" if "compared_on" in summary else ""
-    return "\n" + heading + columns([[title for _, title in rows[0]], *(list(row.values()) for row in rows)])
+    cells = ([row.get(key, "") for key in rows[0]] for row in rows)
+    return "\n" + heading + columns([[title for _, title in rows[0]], *cells])
 
 
 def _table(rows: list[Row], shown_outputs: Mapping[str, str]) -> str:

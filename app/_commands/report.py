@@ -5,20 +5,23 @@ import logging
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
 
+from forebay._commands.comparison import kept_comparison
 from forebay._commands.jobs import saved_status
 from forebay._models import model_parts
 from forebay._report import facts
-from forebay._report.figures import Drawing, drawings_of, drawings_of_search
+from forebay._report.figures import Drawing, draw_bounds, drawings_of, drawings_of_search
 from forebay._report.style import picture, styled
+from forebay._run.opening import offers
 from forebay._run.stored import RunSelection, StoredRun
 from forebay._run.summary import run_warnings
-from forebay.core import Comparison, InputError, recorded_warnings, warn, with_warnings
+from forebay.core import Comparison, InputError, OffersPerScenario, recorded_warnings, warn, with_warnings
 from forebay.formats import refuse_to_overwrite, refuse_to_replace, write_whole
 from forebay.hpc import World
 
@@ -134,11 +137,25 @@ def _sections(selections: list[RunSelection]) -> Iterator[_Section]:
             comparisons = model_parts(run.case.model.kind).own_comparisons(selection)
             section.baselines = [facts.baseline_table(run, comparison) for comparison in comparisons]
             section.drawings = drawings_of(selection, comparisons)
+            _add_bounds(section, run)
             if len(alike[_objectives(run)]) == 1:  # or its front is in the comparison
                 section.front = _front([selection], comparisons)
         else:
             section.note = f"This run has no result{'' if run.tree['state'] == 'finished' else ' yet'}."
         yield section
+
+
+def _add_bounds(section: _Section, run: StoredRun) -> None:
+    """Puts first the baselines that `evaluate` has searched for, or says how to have them."""
+    kept = kept_comparison(run)
+    if kept:
+        caption = f"The result between the best schedule and foresight, on {kept.title}"
+        section.drawings.insert(0, Drawing("bounds", caption, partial(draw_bounds, run, kept)))
+        section.baselines.insert(0, facts.bounds_table(run, kept))
+    elif offers(run.case.model.kind, OffersPerScenario):
+        command = f"forebay evaluate {shlex.quote(str(run.path))} --baseline schedule --baseline foresight"
+        advice = f"To draw this result between the best schedule and foresight, first run: {command}"
+        section.note = " ".join(filter(None, [section.note, advice]))
 
 
 def _objectives(run: StoredRun) -> tuple[_Objective, ...]:

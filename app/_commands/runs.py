@@ -45,7 +45,7 @@ def run(
                 model.describe()  # reads and checks every input
                 pairing = Pairing(loaded, model, resuming=False)
                 warn(model.warnings_before_search(quickly=False))
-                return _work(pairing, {}, writer, start, stop, progress, warnings)
+                return work(pairing, {}, writer, start, stop, progress, warnings)
 
     return World.detect().lead(task)
 
@@ -67,7 +67,7 @@ def resume(
             stored = StoredRun(path, world, overrides, resuming=True)
             pairing = Pairing(stored.case, stored.model, resuming=True)
             clock_start = start - stored.tree["seconds"]
-            after = _work(pairing, stored.tree, writer, clock_start, stop, progress, warnings)
+            after = work(pairing, stored.tree, writer, clock_start, stop, progress, warnings)
         if after["state"] == before["state"] == "finished" and after["evaluations"] == before["evaluations"]:
             _log.warning("Nothing was left to do: %s.", stored.case.method.why_finished)
         return after
@@ -95,7 +95,7 @@ def merge(
         refuse_to_overwrite(path, overwrite)
         stored = StoredRun(runs[0].path, World(), {"method.seeds": len(saved["archives"])}, resuming=True)
         pairing = Pairing(stored.case, stored.model, resuming=True)
-        return _work(pairing, saved, writer, clock_start, Event(), None, warnings)
+        return work(pairing, saved, writer, clock_start, Event(), None, warnings)
 
 
 def _seed_runs(paths: list[Path]) -> list[StoredRun]:
@@ -122,7 +122,7 @@ def _seed_runs(paths: list[Path]) -> list[StoredRun]:
     return runs
 
 
-def _work(
+def work(
     pairing: Pairing,
     saved: Tree,
     writer: RunFileWriter,

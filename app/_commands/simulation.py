@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from forebay._case.loading import CaseSource, Overrides, load_case
 from forebay._run.opening import open_model
 from forebay._run.summary import feasibility_warnings
-from forebay.core import Selection, over_in_words, recorded_warnings, warn, with_warnings
+from forebay.core import OnProgress, Selection, over_in_words, recorded_warnings, warn, with_warnings
 from forebay.formats import ArraySource
 from forebay.hpc import World
 
@@ -35,9 +35,14 @@ def evaluate(
     *,
     scenarios: ArraySource | None = None,
     ids: Sequence[int] | None = None,
+    baselines: Sequence[str] = (),
 ) -> dict[str, Any]:
-    """Applies a run's policies or schedules, or those in `ids`, to scenarios: its unseen ones unless given."""
-    return evaluation(Path(run_file), overrides, scenarios, ids).values
+    """Applies a run's policies or schedules, or those in `ids`, to scenarios: its unseen ones unless given.
+
+    `baselines` may ask for "schedule" and "foresight", which each take a search.
+    """
+    names = [baselines] if isinstance(baselines, str) else baselines
+    return evaluation(Path(run_file), overrides, scenarios, ids, names).values
 
 
 def simulation(case: CaseSource, controls: ArraySource | None, scenarios: ArraySource | None) -> Answer:
@@ -55,16 +60,27 @@ def simulation(case: CaseSource, controls: ArraySource | None, scenarios: ArrayS
 
 
 def evaluation(
-    path: Path, overrides: Overrides | None, scenarios: ArraySource | None, ids: Sequence[int] | None
+    path: Path,
+    overrides: Overrides | None,
+    scenarios: ArraySource | None,
+    ids: Sequence[int] | None,
+    baselines: Sequence[str] = (),
+    progress: OnProgress | None = None,
 ) -> Answer:
     """The whole answer of `evaluate`."""
-    from forebay._run.stored import StoredRun  # late, so that `simulate` need not load HDF5
+    # Late, so that `simulate` need not load HDF5.
+    from forebay._commands.baselines import baseline_rows, searched_names
+    from forebay._commands.comparison import add_comparison, keep_comparison
+    from forebay._run.stored import StoredRun
 
     def task(world: World) -> Answer:
         with recorded_warnings() as warnings:
             stored = StoredRun(path, world, overrides)
+            searched = searched_names(stored, baselines)
             model = stored.model
             outcome = model.evaluate(stored.solution, Selection(stored, wanted_ids=ids).ids, scenarios)
+            for name in searched:
+                outcome["baseline_results"] += baseline_rows(stored, name, scenarios, progress)
             values = model.labels | outcome
             warn(_failure_warnings(outcome["results"]))
             warn(feasibility_warnings(stored.tree) or _broken_constraint_warnings(outcome["results"]))
@@ -72,7 +88,13 @@ def evaluation(
         if statistics and "summary" in values:
             objectives = values["results"][0]["objectives"]
             values["summary"].setdefault("over", {name: over_in_words(statistics[name]) for name in objectives})
-        return Answer(with_warnings(values, warnings), model.shown_outputs, model.verdict(values))
+        verdicts = [model.verdict(values)]
+        if "baseline_results" in values:
+            add_comparison(stored, values)
+            verdicts += values["summary"].get("conclusions", [])
+        if searched:
+            keep_comparison(stored, values, scenarios, overrides or {})
+        return Answer(with_warnings(values, warnings), model.shown_outputs, "\n".join(filter(None, verdicts)))
 
     return World.detect().lead(task)
 

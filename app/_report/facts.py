@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forebay._commands.comparison import KeptComparison
 from forebay._run.stored import StoredRun
-from forebay.core import Comparison, ids_in_words, rounded
+from forebay.core import Comparison, difference_in_words, ids_in_words, rounded
 
 _MOST_VARIABLES, _LONGEST_VALUE = 100, 200
 
@@ -94,11 +95,23 @@ def baseline_table(run: StoredRun, comparison: Comparison) -> BaselineTable:
     )
 
 
+def bounds_table(run: StoredRun, kept: KeptComparison) -> BaselineTable:
+    """A column for each baseline, with the result's difference from it."""
+    baselines = kept.summary["baselines"]
+    objective = next(iter(run.solution.names.objectives))
+    rows = {run.label(objective): [rounded(own[objective]) for own in baselines.values()]}
+    if "differences" in kept.summary:
+        differences = kept.summary["differences"].values()
+        rows["The result less this (95% interval)"] = [difference_in_words(own[objective]) for own in differences]
+    title = " ".join([f"Beside the baselines, on {kept.title}.", *kept.summary.get("conclusions", [])])
+    return BaselineTable(title, list(baselines), rows)
+
+
 def details(run: StoredRun) -> dict[str, dict[str, list[str]]]:
     """The tables under a run's figures, by title."""
     tables = {}
     best = run.solution.best if run.has_solution else None
-    if best and 0 < len(run.solution.names.variables) <= _MOST_VARIABLES:
+    if best and len(run.solution) == 1 and 0 < len(run.solution.names.variables) <= _MOST_VARIABLES:
         title = "Best variables" if best.feasible else "Variables of the least infeasible solution"
         tables[title] = dict(zip(run.solution.names.variables, map("{:.8g}".format, best.variables), strict=True))
     tables["The method's figures"] = {key: _text(value) for key, value in _flat(run.tree["summary"])}

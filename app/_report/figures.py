@@ -10,13 +10,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from forebay._commands.comparison import KeptComparison
 from forebay._models import model_parts
 from forebay._run.stored import RunSelection, StoredRun
-from forebay.core import Comparison, InputError, SavedRun, Selection, legend, panels
+from forebay.core import Comparison, InputError, SavedRun, Selection, legend, panels, rounded
 from forebay.moea import draw_hypervolume
 
 _BETTER = {"max": "higher", "min": "lower"}
 _MOST_POINTS_AS_VECTORS = 300
+_BOUND_STYLES = {"schedule": ("C7", "^"), "the result": ("C0", "o"), "foresight": ("C1", "v")}
 
 
 class Drawing(NamedTuple):
@@ -87,6 +89,29 @@ def draw_comparison(run: SavedRun, comparison: Comparison) -> Figure:
         marks = [panel.scatter(own[:, across], own[:, up], s=10, rasterized=True) for own in shown.values()]
         marks += [panel.scatter(own[across], own[up], s=160, marker="*") for own in comparison.baselines.values()]
     legend(figure, marks, [*shown, *comparison.baselines])
+    return figure
+
+
+def draw_bounds(run: SavedRun, kept: KeptComparison) -> Figure:
+    """What the result and each baseline gain over today's operation: on each scenario, and as a mean."""
+    objective = next(iter(run.solution.names.objectives))
+    current = np.array(kept.values["current"])
+    gains = {name: np.array(kept.values[name]) - current for name in _BOUND_STYLES if name in kept.values}
+    order = np.argsort(list(gains.values())[-1])
+    figure, (by_scenario, overall) = panels(2)
+    marks = []
+    for name, own in gains.items():
+        colour, marker = _BOUND_STYLES[name]
+        marks += by_scenario.plot(own[order], marker, color=colour, markersize=5)
+        overall.bar_label(overall.barh(name, own.mean(), color=colour), fmt=rounded, padding=3)
+    if {"schedule", "foresight"} <= gains.keys():
+        by_scenario.vlines(range(len(order)), gains["schedule"][order], gains["foresight"][order], "0.8", zorder=0)
+    by_scenario.axhline(0, color="black", linewidth=0.8)
+    label = f"{run.label(objective)},\nless that of today's operation"
+    by_scenario.set(xlabel="Scenarios, from the least gain to the most", ylabel=label, xticks=[])
+    overall.set(xlabel=f"Mean {label}")
+    overall.margins(x=0.25)
+    legend(figure, marks, list(gains))
     return figure
 
 

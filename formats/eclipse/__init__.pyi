@@ -5,6 +5,7 @@ from ._keywords.schedule import Period as Period
 from ._keywords.schedule import Target as Target
 from ._keywords.vocabulary import ARRAYS as ARRAYS
 from ._keywords.well import WANTED_OPEN as WANTED_OPEN
+from ._keywords.well_control import RATE_COLUMNS as RATE_COLUMNS
 from ._keywords.well_control import WellControl as WellControl
 from ._outline import Outline as Outline
 from ._outline import read_outline as read_outline

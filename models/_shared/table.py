@@ -17,6 +17,7 @@ class ModelTable(TableWithUnits):
     kind: str
 
     usual_method: ClassVar[str] = "moea"
+    usual_presets: ClassVar[Mapping[str, str]] = {}  # by method, where its own default would not suit
     policy_kind: ClassVar[str] = "variables"  # what a point of its problem is, unless a case can choose
     scenario_key: ClassVar[str | None] = None  # the key that --scenarios sets
     changeable_on_evaluation: ClassVar[tuple[str, ...]] = ()
@@ -52,6 +53,10 @@ class ModelTable(TableWithUnits):
     def flow_record(self) -> "tuple[list[str], Flows] | None":
         """The sites and the flows, in m3/s, that `forebay flows` imitates. It is None if the model has no flows."""
         return None
+
+    def baseline_names(self) -> list[str]:
+        """The baselines that the case itself describes."""
+        return []
 
     def statistics(self) -> dict[str, Over]:
         """How each objective is folded over the scenarios. It is empty if there are none to fold."""

@@ -45,6 +45,9 @@ class RiverTable(ModelTable):
 
         return self.sites, read_record(self)
 
+    def baseline_names(self) -> list[str]:
+        return list(self.baselines)
+
     def statistics(self) -> dict[str, Over]:
         return {name: objective.over for name, objective in self.objectives.items()}
 

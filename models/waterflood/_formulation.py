@@ -57,8 +57,9 @@ class RateControl:
         wells = WellGroups(case, deck, start)
         self.chosen = wells.chosen
         self.names = list(dict.fromkeys(one.name for one in self.chosen))
-        self._start = start
+        self.start = start
         self._end = deck.periods[-1].until
+        self.has_group_limits = any(period.controls.groups for period in deck.periods if period.until > start)
         self.warnings = [*wells.warnings, *self._warnings_on_history(deck), *self._warnings_on_lost_wells(deck)]
 
         limits = {one.limit for one in self.chosen}
@@ -76,7 +77,7 @@ class RateControl:
     def cycles(self, point: np.ndarray) -> Cycles:
         """The times and rates that a point stands for."""
         ends, rates = self.schedule.decode(point)
-        return Cycles(np.round(self._seconds(ends) / DAY, 9), rates)
+        return Cycles(np.round(self.seconds(ends) / DAY, 9), rates)
 
     def constraints(self, point: np.ndarray) -> dict[str, float]:
         """A point's constraints, by name."""
@@ -86,14 +87,14 @@ class RateControl:
     def periods(self, deck: Outline, point: np.ndarray) -> list[Period]:
         """The deck's report steps with the point's limits, cut at its switching times."""
         shares, rates = self.schedule.decode(point)
-        ends = self._seconds(shares)
+        ends = self.seconds(shares)
         pieces: list[Period] = []
         made: dict[tuple[int, int], Period] = {}  # steps that share their controls go on doing so
         begins = 0.0
-        for period in cut_at(deck.periods, np.append(self._start, ends)):
+        for period in cut_at(deck.periods, np.append(self.start, ends)):
             middle = (begins + period.until) / 2
             begins = period.until
-            if middle < self._start:
+            if middle < self.start:
                 pieces.append(period)
                 continue
             cycle = int(np.searchsorted(ends, middle))
@@ -103,8 +104,9 @@ class RateControl:
             pieces.append(made[key]._replace(until=period.until, keywords=period.keywords, date=period.date))
         return pieces
 
-    def _seconds(self, shares: np.ndarray) -> np.ndarray:
-        return self._start + shares * (self._end - self._start)
+    def seconds(self, shares: np.ndarray) -> np.ndarray:
+        """The times from the deck's START that are these shares of the way through the cycles."""
+        return self.start + shares * (self._end - self.start)
 
     def _targets(self, deck: Outline, period: Period, values: np.ndarray) -> list[Target]:
         """A well keeps its other limits, and stays shut or under its history while the deck says so."""
@@ -123,15 +125,15 @@ class RateControl:
             return None
         if not table.switch_days:
             return [cycle / table.cycles for cycle in range(1, table.cycles)]
-        switches = [(day * DAY - self._start) / (self._end - self._start) for day in table.switch_days]
+        switches = [(day * DAY - self.start) / (self._end - self.start) for day in table.switch_days]
         if max(switches) >= 1:
             raise case.error("model.controls.switch_days", f"must come before the end, day {self._end / DAY:g}")
         if min(switches) <= 0:
-            raise case.error("model.controls.switch_days", f"must come after the start, day {self._start / DAY:g}")
+            raise case.error("model.controls.switch_days", f"must come after the start, day {self.start / DAY:g}")
         return switches
 
     def _warnings_on_history(self, deck: Outline) -> list[str]:
-        if not self._start < deck.end_of_history < self._end:
+        if not self.start < deck.end_of_history < self._end:
             return []
         date = _date(deck, deck.end_of_history)
         return [
@@ -142,9 +144,7 @@ class RateControl:
     def _warnings_on_lost_wells(self, deck: Outline) -> Iterator[str]:
         for name in self.names:
             well = deck.wells.index(name)
-            lost = [
-                one.until for one in deck.periods if one.until > self._start and one.wells[well].status == "UNKNOWN"
-            ]
+            lost = [one.until for one in deck.periods if one.until > self.start and one.wells[well].status == "UNKNOWN"]
             if lost:
                 yield (
                     f"In {len(lost)} report steps, the first of which ends on {_date(deck, lost[0])}, {name} has a "

@@ -8,7 +8,19 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forebay.core import Fold, OverScenarios, Problem, Solution, Tree, fold, recorded_warnings, rounded, warn
+from forebay.core import (
+    Fold,
+    OffersPerScenario,
+    OverScenarios,
+    PerScenario,
+    Problem,
+    Solution,
+    Tree,
+    fold,
+    recorded_warnings,
+    rounded,
+    warn,
+)
 from forebay.formats import ArraySource
 from forebay.formats.eclipse import Deck, Outline
 from forebay.hpc import World
@@ -26,17 +38,17 @@ from forebay.models.waterflood._doubts import Doubts
 from forebay.models.waterflood._formulation import RateControl, start_seconds
 from forebay.models.waterflood._results import result_row
 from forebay.models.waterflood._scenarios import Realisations
-from forebay.models.waterflood._simulator import Simulation, Task
+from forebay.models.waterflood._simulator import Simulation, Task, WithLinearConstraints
 from forebay.models.waterflood._table import WaterfloodTable
 from forebay.models.waterflood._valuation import Valuation
 from forebay.solvers import DAY, PressureSettings, SolverOptionError
-from forebay.solvers.flood import Production
+from forebay.solvers.flood import MOST_TRAIL_BYTES, Production, footprint_bytes
 
 # How a run's deck was read. At 1 it was checked, and simulated as incompressible; before that it was not checked.
 _READING = 2
 
 
-class Waterflood(Model[WaterfloodTable]):
+class Waterflood(Model[WaterfloodTable], OffersPerScenario):
     """A deck's NPV over its realisations, under the rates of its controlled wells."""
 
     shown_outputs: ClassVar[Mapping[str, str]] = {
@@ -48,6 +60,9 @@ class Waterflood(Model[WaterfloodTable]):
 
     def __init__(self, case: ModelCase[WaterfloodTable], world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
+        kinds = case.method.policy_kinds
+        if self.table.policy.kind not in kinds:
+            raise self.error("model.policy.kind", f"{case.method.kind} finds only {' or '.join(kinds)} policies")
         self._doubts = Doubts(refusing=not stored)
         self._reading = int(stored["deck"].get("checked", 0)) if stored else _READING
         if stored:
@@ -155,6 +170,27 @@ class Waterflood(Model[WaterfloodTable]):
     def as_simulated(self, points: np.ndarray) -> np.ndarray:
         return np.array([self.control.schedule.on_bounds(point) for point in points])
 
+    # ---- A schedule for each realisation
+
+    @property
+    def wants_per_scenario(self) -> bool:
+        return self.table.policy.kind == "per-scenario"
+
+    def optimised_scenario_count(self) -> int:
+        return len(self.realisations.training)
+
+    def per_scenario(self) -> PerScenario:
+        simulation = self._simulation(self.realisations.training, controlled=True)
+        simulator = WithLinearConstraints(simulation, self.control.schedule)
+        return PerScenario(self.problem, simulator, pointwise=True, steps=None, baselines={})
+
+    def schedule_rows(self, point: np.ndarray, scenarios: ArraySource | None) -> list[Tree]:
+        productions = self.productions([point], self.realisations.given_or_evaluation(scenarios))
+        return list(self._rows([0], [point], productions))
+
+    def inputs_for_foresight(self, scenarios: ArraySource | None) -> Tree:
+        return self.inputs() | self.realisations.inputs_training_on(self.realisations.given_or_evaluation(scenarios))
+
     # ---- What a run says and keeps
 
     @property
@@ -195,6 +231,17 @@ class Waterflood(Model[WaterfloodTable]):
             "realisations": len(training),
             "evaluation_realisations": len(evaluation),
             **super().describe(),
+            **(self._gradient_facts() if self.case.method.uses_gradient else {}),
+        }
+
+    def _gradient_facts(self) -> Tree:
+        if self.table.simulator or self.control.has_group_limits:
+            cause = "model.simulator runs the deck" if self.table.simulator else "the deck limits groups of wells"
+            return {"gradient": f"estimated by StoSAG, since {cause}"}
+        return {
+            "gradient": "adjoint",
+            "adjoint_megabytes_per_time_step": round(footprint_bytes(self._deck.field) / 2**20, 3),
+            "adjoint_most_megabytes_in_memory": MOST_TRAIL_BYTES // 2**20,
         }
 
     def warnings_on_result(self, solution: Solution) -> list[str]:
@@ -234,12 +281,17 @@ class Waterflood(Model[WaterfloodTable]):
         value = self._folded(self._values(optimised))
         base_value = self._folded(base_values)
         gain = (value - base_value) / abs(base_value) if base_value else None
-        return {"summary": {"npv": value, "base_npv": base_value, "gain": gain}, "results": rows}
+        current = [
+            {"baseline": "current", **{key: row[key] for key in ("scenario", "objectives", "constraints", "feasible")}}
+            for row in self._rows([0], [None], [base])
+        ]
+        summary = {"npv": value, "base_npv": base_value, "gain": gain}
+        return {"summary": summary, "results": rows, "baseline_results": current}
 
     def verdict(self, answer: dict[str, Any]) -> str:
         summary = answer["summary"]
         several_realisations = any(row["scenario"] for row in answer["results"])
-        objective = f"{self.table.over.capitalize()} NPV" if several_realisations else "NPV"
+        objective = f"{summary['over']['npv'].capitalize()} NPV" if several_realisations else "NPV"
         comparison = f"{rounded(summary['npv'])} against {rounded(summary['base_npv'])} under the deck's schedule"
         return gain_verdict(answer, objective, comparison)
 
@@ -249,7 +301,7 @@ class Waterflood(Model[WaterfloodTable]):
 
     def _folded(self, values: np.ndarray) -> float:
         """The case's statistic of NPVs over the realisations, as a mean over the schedules."""
-        return float(fold(values, self.table.over, "max").mean())
+        return float(fold(values, self.table.statistics()["npv"], "max").mean())
 
     def _rows(
         self, ids: Sequence[int], points: Sequence[np.ndarray | None], productions: list[list[Production]]

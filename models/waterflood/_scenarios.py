@@ -71,6 +71,10 @@ class Realisations:
         """What the run file keeps of them."""
         return {"realisations": _as_tree(self.training), "evaluation_realisations": _as_tree(self.evaluation)}
 
+    def inputs_training_on(self, realisations: list[Realisation]) -> Tree:
+        """The same, for a run that optimises on these and keeps none unseen."""
+        return {"realisations": _as_tree(realisations), "evaluation_realisations": {}}
+
     def _of_case(self, key: str) -> list[Realisation]:
         if self._stored:
             found = [_restored(one) for one in self._stored[key].values()]

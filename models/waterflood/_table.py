@@ -183,6 +183,12 @@ class ControlsTable(TableWithUnits):
         return self
 
 
+class PolicyTable(TableWithUnits):
+    """What is sought: one schedule for all the realisations, or one for each."""
+
+    kind: Literal["schedule", "per-scenario"] = "schedule"
+
+
 class WaterfloodTable(ModelTable):
     """A deck or a described reservoir, its realisations, the wells to control, and the simulator that runs it."""
 
@@ -195,6 +201,7 @@ class WaterfloodTable(ModelTable):
     over: Literal["mean", "worst"] = "mean"
     economics: Economics = Economics()
     controls: ControlsTable = ControlsTable()
+    policy: PolicyTable = PolicyTable()
     step_days: _Days | None = None  # this and the next limit a time step
     step_pore_volumes: Annotated[float, Field(ge=1e-5, le=1)] = 0.025
     pressure: SolverTable = SolverTable()
@@ -204,7 +211,6 @@ class WaterfloodTable(ModelTable):
     note: str = ""
 
     usual_method = "kriging-swarm"
-    policy_kind = "schedule"
     scenario_key = "realisations"
     changeable_on_resume = ("pressure", "simulator", "timeout_seconds", "folder")
     changeable_on_evaluation = ("economics", "step_days", "step_pore_volumes", *changeable_on_resume)
@@ -220,6 +226,10 @@ class WaterfloodTable(ModelTable):
         is_deck = Path(name).suffix.upper() == ".DATA"
         return {"kind": "waterflood", "deck": Overriding(name)} if is_deck else None
 
+    @property
+    def kind_of_points(self) -> str:
+        return self.policy.kind
+
     def given_keys(self) -> dict[str, Any]:
         return super().given_keys() | {"folder": self.folder}  # its default depends on where the case file was
 
@@ -230,6 +240,8 @@ class WaterfloodTable(ModelTable):
         else:
             for key in ("gas_price", "gas_injection_cost"):
                 yield Idle(f"model.economics.{key}", "only model.simulator has gas")
+        if self.policy.kind == "per-scenario":
+            yield Idle("model.over", "each realisation has a schedule of its own")
         controls = self.controls
         if controls.capacity == "full" or not (controls.producers and controls.injectors):
             yield Idle("model.controls.over_injection", "it links producers and injectors at non-full capacity")
@@ -237,7 +249,7 @@ class WaterfloodTable(ModelTable):
             yield from self.reservoir.fluids.idle_keys("model.reservoir.fluids")
 
     def statistics(self) -> dict[str, Over]:
-        return {"npv": self.over}
+        return {"npv": "mean" if self.policy.kind == "per-scenario" else self.over}
 
     def unit_of(self, objective: str) -> str:
         return "$"

@@ -41,7 +41,7 @@ def balance(
     held: np.ndarray,
     pressure: np.ndarray,
     allowed: Callable[[np.ndarray], float],
-    before_each_check: Callable[[], None],
+    before_each_check: Callable[[], None] = lambda: None,
 ) -> Balance:
     """Corrects `pressure` in place, except at the `held` nodes. Each connected part needs one, or an anchor.
 

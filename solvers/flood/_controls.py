@@ -81,6 +81,7 @@ class Yields(NamedTuple):
 
     by_limit: np.ndarray  # [well, 4]: in the terms of each rate limit
     most: np.ndarray  # [well]
+    binding: np.ndarray  # [well]: the column of the limit that sets it
 
 
 def yields_of(
@@ -97,5 +98,5 @@ def yields_of(
     if controls.observed is not None:
         limits = limits.copy()
         limits[:, RESERVOIR_RATE] += (controls.observed * volume_factor / shrinkage).sum(axis=1)
-    most = np.divide(limits, by_limit, out=np.full(limits.shape, np.inf), where=by_limit > 0).min(axis=1)
-    return Yields(by_limit, most)
+    allowed = np.divide(limits, by_limit, out=np.full(limits.shape, np.inf), where=by_limit > 0)
+    return Yields(by_limit, allowed.min(axis=1), allowed.argmin(axis=1))

@@ -1,17 +1,19 @@
 """Whole floods of an oilfield under schedules of controls."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
 
 from forebay.solvers import PressureSettings, PressureSolver
+from forebay.solvers.flood._adjoint import Adjoint, Slopes, Worth, slopes_along
 from forebay.solvers.flood._controls import Controls
 from forebay.solvers.flood._oilfield import Oilfield, Production
 from forebay.solvers.flood._solver_choice import pressure_solver
 from forebay.solvers.flood._step_length import Stepping
 from forebay.solvers.flood._time_stepping import TimeStep, TwoPhaseFlood
+from forebay.solvers.flood._trail import Trail
 
 Schedule = Sequence[tuple[float, Controls]]  # each holds until the time beside it
 
@@ -34,14 +36,24 @@ class Flooder:
         self._start = TwoPhaseFlood(field, self._solver, stepping, duration)
         self._history = _follow(self._start, history)
 
-    def flood(self, schedule: Schedule) -> FloodResult:
-        """The history, and then this schedule. The result does not depend on earlier floods."""
+    def flood(self, schedule: Schedule, trail: Trail | None = None) -> FloodResult:
+        """The history, and then this schedule, which leaves any `trail`. It does not depend on earlier floods."""
         shared = (self._field, self._solver, self._start.links)
         state = deepcopy(self._start, {id(part): part for part in shared})
         self._solver.forget()
-        steps = self._history + _follow(state, schedule)
+        steps = self._history + _follow(state, schedule, trail)
         columns = [np.array(column) for column in zip(*steps, strict=True)]
         return FloodResult(Production(*columns), state.saturation)
+
+    def flood_with_slopes(
+        self, schedule: Schedule, worths_of: Callable[[Production], Sequence[Worth]]
+    ) -> tuple[Production, list[Slopes]]:
+        """A flood, and the slopes of some of its results in the steps after the history. It must have no groups."""
+        with Trail(self._field) as trail:
+            production = self.flood(schedule, trail).production
+            worths = worths_of(production)
+            adjoints = [Adjoint(self._field, self._solver) for _ in worths]
+            return production, slopes_along(trail, self._field, adjoints, worths)
 
     def close(self) -> None:
         """Frees the pressure solver now, and not when it is collected."""
@@ -58,5 +70,5 @@ def flood(field: Oilfield, schedule: Schedule, stepping: Stepping, settings: Pre
         flooder.close()
 
 
-def _follow(state: TwoPhaseFlood, schedule: Schedule) -> list[TimeStep]:
-    return [step for until, controls in schedule for step in state.advance(controls, until)]
+def _follow(state: TwoPhaseFlood, schedule: Schedule, trail: Trail | None = None) -> list[TimeStep]:
+    return [step for until, controls in schedule for step in state.advance(controls, until, trail)]

@@ -43,6 +43,18 @@ class Goal(NamedTuple):
     water_share: np.ndarray | None = None  # [well], for which limits are met; by default, what its cells would give
 
 
+class RunningWells(NamedTuple):
+    """How the wells ran in one flow."""
+
+    controls: Controls
+    inflow: np.ndarray  # [well], as are the next two
+    at_pressure: np.ndarray
+    at_rate: np.ndarray  # whether one rate limit holds it back, though that limit be 0
+    shrinkage: np.ndarray  # [well, phase], where reservoir rates count
+    conductance: np.ndarray  # [perforation]
+    held_nodes: np.ndarray  # the numbers of those whose pressure was given
+
+
 class _Parts(NamedTuple):
     """The parts that no connection or open perforation joins. If rigid, each needs its own balance and level."""
 
@@ -66,6 +78,7 @@ class FieldFlow:
         self._trial = Trial(rate=np.zeros(field.well_count), capped=np.zeros(field.well_count, dtype=bool))
         self._shrinkage = np.ones((field.well_count, 2))
         self._solved = False
+        self.is_settled = True
 
         below_middle = np.concatenate([mesh.depth, field.reference_depth]) - mesh.depth.mean()
         self.pressure = field.initial_pressure + GRAVITY * field.fluids.density[OIL] * below_middle  # [node]
@@ -84,7 +97,7 @@ class FieldFlow:
         return np.where(self._parts.perforated, self.pressure[self._wells], 0.0)
 
     def solve(self, controls: Controls, goal: Goal) -> Flow:
-        """The flow at the goal."""
+        """The flow at the goal. If the liquids would not settle, `is_settled` is then false."""
         self._set_controls(controls)
         if self._field.elasticity is None:
             if not self._solved and np.ptp(goal.saturation):  # upwinding needs a first pressure
@@ -100,7 +113,8 @@ class FieldFlow:
                 phases[self._cells, :CAPILLARY] *= assumed.fluidity / goal.fluidity
             self._solve_once(goal, phases)
             self.liquids = liquids_at(self._field, self.cell_pressure)
-            if not has_drifted(assumed, self.liquids):
+            self.is_settled = not has_drifted(assumed, self.liquids)
+            if self.is_settled:
                 break
         return self._flow
 
@@ -129,6 +143,22 @@ class FieldFlow:
             miss = abs(spare) if capped[wells].any() else -spare
             too_high[wells] |= miss > _LIMIT_MISSED_BY * rate[wells].sum() + noise
         return bool(np.any(too_low | too_high))
+
+    def running_wells(self, flow: Flow) -> RunningWells:
+        """The wells in the last flow."""
+        controls = self._controls
+        room = controls.direction * (controls.pressure_limit - self.pressure[self._wells])
+        is_closed = ~controls.rate_limits.any(axis=1) | ~self._parts.perforated
+        could_start = ~controls.rate_limits.all(axis=1) & (room > 0) & ~is_closed
+        return RunningWells(
+            controls=controls,
+            inflow=flow.well_inflow,
+            at_pressure=flow.at_pressure,
+            at_rate=self._modes.at_rate | could_start,
+            shrinkage=self._shrinkage.copy(),
+            conductance=self.connections.conduits.conductance[len(self._field.mesh.ends) :].copy(),
+            held_nodes=np.flatnonzero(self._held),
+        )
 
     def _set_controls(self, controls: Controls) -> None:
         self._controls = controls
@@ -218,7 +248,7 @@ class FieldFlow:
         modes.set_limits(direction, most, self._parts.perforated)
         for attempt in range(_MOST_SWITCHES):
             singly = attempt >= _SWITCHES_AT_ONCE
-            held = self._held_nodes(singly)
+            held = self._held = self._held_nodes(singly)
             at_pressure = modes.at_pressure
             well_pressure[at_pressure] = controls.pressure_limit[at_pressure]
             sources.given[self._wells] = modes.given_inflow()

@@ -15,6 +15,7 @@ from forebay.solvers.flood._water_balance import TINY, Transport, parts_phases, 
 
 _REDUCTION = 1e-3  # of the residual, in one linear solve
 _MOST_ITERATIONS = 100
+_MOST_SWEEPS = 8
 
 
 class Linearised(NamedTuple):
@@ -60,6 +61,43 @@ def newton_change(step: Transport, balance: Linearised) -> np.ndarray:
         jacobian, wanted / size, rtol=_REDUCTION, maxiter=_MOST_ITERATIONS, M=inverse
     )
     return np.nan_to_num(change * size)
+
+
+def transposed_solution(step: Transport, balance: Linearised, wanted: np.ndarray, guess: np.ndarray) -> np.ndarray:
+    """[node]: what the transposed Jacobian takes to `wanted`, found from a guess.
+
+    Sweeps up the flow solve it, unless capillarity spreads it every way at once.
+    """
+    links = step.links
+    upstream = step.route.order[::-1].copy()
+    solution = guess.copy()
+    if _sweep_transposed(links, upstream, balance, wanted, solution):
+        return solution
+    to_others = scipy.sparse.csr_array((balance.slope, links.other, links.starts), shape=(len(guess), len(guess)))
+    excess = balance.diagonal * solution - to_others @ solution - wanted
+    transposed = Linearised(excess, balance.diagonal, balance.slope[links.opposite])
+    return solution + newton_change(step._replace(route=step.route._replace(order=upstream)), transposed)
+
+
+@kernel
+def _sweep_transposed(
+    links: Links, order: np.ndarray, balance: Linearised, wanted: np.ndarray, solution: np.ndarray
+) -> bool:
+    """Gauss and Seidel's method, in place. It tells whether it settled."""
+    first_change = 0.0
+    for _ in range(_MOST_SWEEPS):
+        change = 0.0
+        for node in order:
+            value = wanted[node]
+            for link in range(links.starts[node], links.starts[node + np.uint32(1)]):
+                value += balance.slope[link] * solution[links.other[link]]
+            value /= balance.diagonal[node]
+            change += abs(value - solution[node])
+            solution[node] = value
+        first_change = max(first_change, change)
+        if change <= _REDUCTION * first_change:
+            return True
+    return False
 
 
 @kernel

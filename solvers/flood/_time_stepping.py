@@ -22,6 +22,7 @@ from forebay.solvers.flood._routing import links_of, route_of
 from forebay.solvers.flood._saturation import Transported, advance_saturation
 from forebay.solvers.flood._step_length import StepLength, Stepping
 from forebay.solvers.flood._stores import Stores, mixed
+from forebay.solvers.flood._trail import Footprint, Trail
 from forebay.solvers.flood._water_balance import Transport
 
 _MOST_HALVINGS = 20
@@ -75,8 +76,8 @@ class TwoPhaseFlood:
         self._off_trend = self._all_cells  # the cells for which that is not prediction enough
         self._well_inflow = np.zeros(field.well_count)
 
-    def advance(self, given: Controls, until: float) -> Iterator[TimeStep]:
-        """Floods on to this time, and yields each step."""
+    def advance(self, given: Controls, until: float, trail: Trail | None = None) -> Iterator[TimeStep]:
+        """Floods on to this time, and yields each step. Each is also added to any `trail`."""
         self._closures.reopen(given)
         given = given.averaged(self._field.perforations.well)
         for _ in range(_MOST_STEPS):
@@ -88,12 +89,27 @@ class TwoPhaseFlood:
                 self._change_controls(controls, left)
             seconds, end = self._take_step(controls, left)
             self.seconds = until if seconds == left else self.seconds + seconds
+            if trail is not None:
+                trail.add(self._footprint(seconds))
             oil, water = self._produced_rates(end)
             injected = np.maximum(self._well_inflow, 0) / self._field.fluids.volume_factor[WATER]
             yield TimeStep(
                 self.seconds, seconds * oil, seconds * water, seconds * injected, self.flow.bottom_hole_pressure
             )
         raise ConvergenceError(f"a period took more than {_MOST_STEPS:,} time steps; are the rates in the right units?")
+
+    def _footprint(self, seconds: float) -> Footprint:
+        """That of the step just taken, which was so long. Its arrays hold only until the next."""
+        flow = self.flow
+        return Footprint(
+            seconds=seconds,
+            links=self.links,
+            transmissibility=flow.connections.transmissibility,
+            wells=flow.running_wells(self._solved),
+            saturation=self.saturation,
+            pressure=flow.pressure,
+            flux=self._solved.flux,
+        )
 
     def _present_phases(self) -> np.ndarray:
         curves = curves_of(self._field, self.flow.liquids.fluidity)
@@ -193,7 +209,7 @@ class TwoPhaseFlood:
                 self._solve_flow(controls, goal._replace(water_share=expected_share))
                 attempt = self._transport(seconds, predicted.saturation, self._precision.saturation, self._all_cells)
                 water_share = attempt.end.water_share
-                if not attempt.end.settled:
+                if not (attempt.end.settled and self.flow.is_settled):
                     break
                 if not self.flow.misses_a_limit(water_share, negligible):
                     return attempt

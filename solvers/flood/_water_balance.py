@@ -41,12 +41,19 @@ def pull_on_water(step: Transport, phases: np.ndarray, link: int, capillary: flo
     return pull
 
 
-@inlined
-def water_leaving(step: Transport, phases: np.ndarray, link: int, own: Mobility) -> tuple[float, float]:
-    """The water that leaves a cell along a link that parts the phases, and its derivative by the cell's saturation.
+class Upwinded(NamedTuple):
+    """The phases along one of a cell's links."""
 
-    Each phase is upwinded by Brenier and Jaffré's rule.
-    """
+    water: float  # this and the next are mobilities, in the cell that the phase leaves
+    oil: float
+    water_leaves: bool  # this cell
+    oil_leaves: bool
+    pull: float  # on water
+
+
+@inlined
+def upwinded(step: Transport, phases: np.ndarray, link: int, own: Mobility) -> Upwinded:
+    """Which way each phase moves in the given total flux, by Brenier and Jaffré's rule."""
     flux = step.route.outward[link]
     pull = pull_on_water(step, phases, link, own.capillary)
     other_water = phases[step.links.other[link], WATER]
@@ -55,7 +62,14 @@ def water_leaving(step: Transport, phases: np.ndarray, link: int, own: Mobility)
     oil_leaves = flux - own.water * pull >= 0 if flux >= 0 else flux - other_water * pull > 0
     water = own.water if water_leaves else other_water
     oil = own.oil if oil_leaves else other_oil
+    return Upwinded(water, oil, water_leaves, oil_leaves, pull)
 
+
+@inlined
+def water_leaving(step: Transport, phases: np.ndarray, link: int, own: Mobility) -> tuple[float, float]:
+    """The water that leaves a cell along a link that parts the phases, and its derivative by the cell's saturation."""
+    flux = step.route.outward[link]
+    water, oil, water_leaves, oil_leaves, pull = upwinded(step, phases, link, own)
     inverse = 1 / (water + oil + TINY)
     driven = flux + oil * pull
     slope = water_leaves * own.water_slope * (oil * inverse) * driven * inverse
