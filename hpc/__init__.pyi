@@ -41,6 +41,7 @@ from ._processes import has_ended as has_ended
 from ._processes import start_child as start_child
 from ._ray import RayError as RayError
 from ._ray import free_cores as free_cores
+from ._ray import free_gpus as free_gpus
 from ._ray import joined_ray as joined_ray
 from ._ray import private_ray as private_ray
 from ._runfile import RunFileError as RunFileError

@@ -95,6 +95,11 @@ def free_cores() -> int:
     return int(sys.modules["ray"].available_resources().get("CPU", 0))
 
 
+def free_gpus() -> float:
+    """How many of its GPUs no actor has taken."""
+    return float(sys.modules["ray"].available_resources().get("GPU", 0))
+
+
 def _is_running() -> bool:
     return "ray" in sys.modules and sys.modules["ray"].is_initialized()
 
@@ -107,6 +112,7 @@ class _Invitation:
     workers: int
     head: str  # the address of the leader's Ray
     shared_bytes: int
+    gpus: int | None  # None for all that the job may use
     variables: Mapping[str, str]  # the token travels in an MPI message, and is never in a file or a command
 
 
@@ -134,7 +140,7 @@ def _worker_node(invitation: _Invitation, folder: str) -> Iterator[None]:
         node_ip_address=invitation.node.address,
         node_name=invitation.node.name,
         num_cpus=invitation.workers,
-        num_gpus=0,
+        num_gpus=invitation.gpus,
         object_store_memory=_store_bytes(invitation.shared_bytes),
         temp_dir=folder,
         include_log_monitor=False,
@@ -149,16 +155,22 @@ def _worker_node(invitation: _Invitation, folder: str) -> Iterator[None]:
 
 
 @contextmanager
-def private_ray(world: World, workers: Mapping[Node, int], shared_bytes: int) -> Iterator[None]:
+def private_ray(
+    world: World, workers: Mapping[Node, int], shared_bytes: int, with_gpus: bool = False
+) -> Iterator[None]:
     """Runs Ray for the length of the block, with room for so many `workers` on each node, the leader's first.
 
-    The workers share `shared_bytes` of data. A Ray that the caller started is used as it is.
+    The workers share `shared_bytes` of data. `with_gpus` gives it those that the job may use.
+    A Ray that the caller started is used as it is.
     """
     if _is_running():
         yield
         return
     own_node = next(iter(workers))
-    with _settings(_PRIVATE), _private_folder() as folder:
+    gpus = None if with_gpus else 0
+    # Several learners would otherwise talk over whichever interface has the host's name.
+    on_loopback = {"GLOO_SOCKET_IFNAME": "lo"} if own_node.address == "127.0.0.1" else {}
+    with _settings(_PRIVATE | on_loopback), _private_folder() as folder:
         import ray
 
         try:
@@ -166,7 +178,7 @@ def private_ray(world: World, workers: Mapping[Node, int], shared_bytes: int) ->
                 context = ray.init(
                     address="local",
                     num_cpus=workers[own_node],
-                    num_gpus=0,
+                    num_gpus=gpus,
                     object_store_memory=_store_bytes(shared_bytes),
                     include_dashboard=False,
                     log_to_driver=False,
@@ -178,7 +190,7 @@ def private_ray(world: World, workers: Mapping[Node, int], shared_bytes: int) ->
             head = context.address_info["gcs_address"]
             invitations = {
                 node.ranks[0]: _Invitation(
-                    node, workers=count, head=head, shared_bytes=shared_bytes, variables=_PRIVATE
+                    node, workers=count, head=head, shared_bytes=shared_bytes, gpus=gpus, variables=_PRIVATE
                 )
                 for node, count in workers.items()
                 if count and node != own_node

@@ -7,6 +7,7 @@ from ._feedback_family import Interface as Interface
 from ._neural import Encoding as Encoding
 from ._neural import Layer as Layer
 from ._neural import NeuralPolicy as NeuralPolicy
+from ._neural import Scales as Scales
 from ._perceptron import PerceptronFamily as PerceptronFamily
 from ._rate_schedule import RateGroup as RateGroup
 from ._rate_schedule import RateSchedule as RateSchedule

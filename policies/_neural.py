@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from forebay.policies._source import stepping_source
 from forebay.solvers import LEAST_OPENING
+
+_OPENINGS = {"least_opening": np.array(LEAST_OPENING)}  # which a stored policy does not hold
 
 
 class Layer(NamedTuple):
@@ -17,43 +20,73 @@ class Layer(NamedTuple):
     bias: np.ndarray  # [output]
 
 
+class Scales(NamedTuple):
+    """What turns a model's own units into a network's, and back."""
+
+    observation_mean: np.ndarray  # [step, value], or one row for all steps
+    observation_spread: np.ndarray  # [value]
+    control_bounds: np.ndarray  # [least then greatest, control]; outputs from -1 to 1 span them
+
+    @classmethod
+    def among(cls, arrays: Mapping[str, np.ndarray]) -> "Scales | None":
+        """Those in a policy's arrays, if it has any."""
+        return cls(*(arrays[name] for name in cls._fields)) if "control_bounds" in arrays else None
+
+
 @dataclass(frozen=True)
 class Encoding:
-    """How observations enter a network, and how its outputs become controls."""
+    """How observations enter a network, and how its outputs become controls. Without scales, those are openings."""
 
     observed_steps: int  # the step is appended, one-hot, when this is not 0
-    log_controls: bool  # whether the outputs are the controls' logarithms
+    log_controls: bool  # whether the outputs are the openings' logarithms
+    scales: Scales | None = None
+
+    @cached_property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """As a policy keeps it."""
+        arrays = {"observed_steps": np.array(self.observed_steps), "log_openings": np.array(self.log_controls)}
+        return arrays | (self.scales._asdict() if self.scales else {})
 
     def inputs(self, observations: np.ndarray, step: int) -> np.ndarray:
         """The network's inputs at this step, counted from 0."""
-        if not self.observed_steps:
-            return observations
-        if not 0 <= step < self.observed_steps:
-            raise ValueError(f"step {step} is outside 0 to {self.observed_steps - 1}")
-        clock = np.zeros((*observations.shape[:-1], self.observed_steps))
-        clock[..., step] = 1.0
-        return np.concatenate([observations, clock], axis=-1)
+        return network_inputs(observations, step, self.arrays)
 
     def controls(self, outputs: np.ndarray) -> np.ndarray:
-        """The controls that the outputs stand for. A stored policy has no bounds, so they are a well opening's."""
-        unclipped = np.exp(np.minimum(outputs, 0)) if self.log_controls else outputs
-        return np.clip(unclipped, LEAST_OPENING, 1.0)
+        """The controls that the outputs stand for."""
+        return network_controls(outputs, self.arrays | _OPENINGS)
+
+
+def network_inputs(observations: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """The observations as the network takes them. It may be told the step too, one-hot."""
+    steps = int(arrays["observed_steps"])
+    if steps and not 0 <= step < steps:
+        raise ValueError(f"step {step} is outside 0 to {steps - 1}")
+    if "observation_mean" in arrays:
+        mean = arrays["observation_mean"][step if steps else 0]
+        observations = np.clip((observations - mean) / arrays["observation_spread"], -5.0, 5.0)
+    if not steps:
+        return observations
+    clock = np.zeros((*observations.shape[:-1], steps))
+    clock[..., step] = 1.0
+    return np.concatenate([observations, clock], axis=-1)
+
+
+def network_controls(outputs: np.ndarray, arrays: dict[str, np.ndarray]) -> np.ndarray:
+    """Controls within their bounds, or well openings if it has none."""
+    if "control_bounds" in arrays:
+        low, high = arrays["control_bounds"]
+        return np.clip(low + (high - low) * (1 + outputs) / 2, low, high)
+    unclipped = np.exp(np.minimum(outputs, 0)) if arrays["log_openings"] else outputs
+    return np.clip(unclipped, arrays["least_opening"], 1.0)
 
 
 def network_rule(observations: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
-    """Well openings from a tanh network whose last layer is linear. It may be told the step, one-hot."""
-    values = observations
-    steps = int(arrays["observed_steps"])
-    if steps:
-        if not 0 <= step < steps:
-            raise ValueError(f"step {step} is outside 0 to {steps - 1}")
-        values = np.concatenate([values, np.broadcast_to(np.eye(steps)[step], (*values.shape[:-1], steps))], axis=-1)
+    """Controls from a tanh network whose last layer is linear."""
+    values = network_inputs(observations, step, arrays)
     depth = sum(name.startswith("weight_") for name in arrays)
-    for number in range(depth):
-        outputs = values @ arrays[f"weight_{number}"] + arrays[f"bias_{number}"]
-        values = np.tanh(outputs)
-    unclipped = np.exp(np.minimum(outputs, 0)) if arrays["log_openings"] else outputs
-    return np.clip(unclipped, arrays["least_opening"], 1.0)
+    for number in range(depth - 1):
+        values = np.tanh(values @ arrays[f"weight_{number}"] + arrays[f"bias_{number}"])
+    return network_controls(values @ arrays[f"weight_{depth - 1}"] + arrays[f"bias_{depth - 1}"], arrays)
 
 
 class NeuralPolicy:
@@ -61,25 +94,20 @@ class NeuralPolicy:
 
     def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._arrays = {name: np.array(array) for name, array in arrays.items()}
-        depth = sum(name.startswith("weight_") for name in arrays)
-        self._layers = [Layer(self._arrays[f"weight_{n}"], self._arrays[f"bias_{n}"]) for n in range(depth)]
-        self._encoding = Encoding(int(arrays["observed_steps"]), bool(arrays["log_openings"]))
+        self._for_rule = self._arrays | _OPENINGS
+        self(np.zeros(len(arrays["weight_0"]) - int(arrays["observed_steps"])), 0)  # arrays that do not fit fail now
 
     @classmethod
     def from_layers(cls, layers: Sequence[Layer], encoding: Encoding) -> "NeuralPolicy":
         """The policy with these layers, of which the last is linear."""
-        arrays = {"observed_steps": np.array(encoding.observed_steps), "log_openings": np.array(encoding.log_controls)}
+        arrays = dict(encoding.arrays)
         for number, layer in enumerate(layers):
             arrays[f"weight_{number}"] = layer.weight
             arrays[f"bias_{number}"] = layer.bias
         return cls(arrays)
 
     def __call__(self, observation: np.ndarray, step: int) -> np.ndarray:
-        values = self._encoding.inputs(np.asarray(observation, dtype=float), step)
-        *hidden, last = self._layers
-        for layer in hidden:
-            values = np.tanh(values @ layer.weight + layer.bias)
-        return self._encoding.controls(values @ last.weight + last.bias)
+        return network_rule(np.asarray(observation, dtype=float), step, self._for_rule)
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Copies of its arrays, from which it can be made again."""
@@ -87,5 +115,5 @@ class NeuralPolicy:
 
     def source(self, observations: list[str], controls: list[str]) -> str:
         """A Python module that needs NumPy alone, given the names of what it observes and sets."""
-        arrays = self._arrays | {"least_opening": np.array(LEAST_OPENING)}
-        return stepping_source(observations, controls, arrays, network_rule)
+        called = (network_inputs, network_controls)
+        return stepping_source(observations, controls, self._for_rule, network_rule, called=called)

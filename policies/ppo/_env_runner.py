@@ -27,6 +27,7 @@ class RunnerSetup:
 
     steppers: "Mapping[float, Stepper] | ray.ObjectRef"  # by fidelity, or a reference to them in Ray's shared memory
     encoding: Encoding
+    size_of_return: float  # by which the learner divides rewards
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "RunnerSetup":
         return self  # RLlib copies its config many times, and steppers can be large

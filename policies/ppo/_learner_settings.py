@@ -25,6 +25,9 @@ class LearnerSettings:
     entropy_coefficient: float
     gradient_clip: float
     target_kl: float
+    episodes_per_scenario: int = 1
+    learners: int = 0
+    gpus: float = 0.0
 
 
 @dataclass(frozen=True)

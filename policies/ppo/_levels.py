@@ -70,4 +70,4 @@ def is_converged(returns: Sequence[float], patience: int, tolerance: float) -> b
     if len(returns) <= patience:
         return False
     latest = np.array(returns[-patience - 1 :])
-    return bool(np.all(np.abs(np.diff(latest)) <= tolerance * np.maximum(latest[:-1], 1e-12)))
+    return bool(np.all(np.abs(np.diff(latest)) <= tolerance * np.maximum(np.abs(latest[:-1]), 1e-12)))

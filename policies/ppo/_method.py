@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import fields
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -26,66 +26,30 @@ from forebay.core import (
     UsableRanks,
 )
 from forebay.policies.ppo._learner_settings import LearnerSettings
+from forebay.policies.ppo._presets import PRESETS
 
 if TYPE_CHECKING:
     from forebay.hpc import ParallelRun
 
 _COARSEST_SHARE = 3.0  # against 1 for each other level, unless the case gives `shares`
 
-_PAPER: dict[str, Any] = {
-    "schedule": "adaptive",
-    "fidelities": (0.25, 0.5, 1.0),
-    "shares": (1.0, 1.0, 1.0),
-    "episodes_per_iteration": 512,
-    "patience": 25,
-    "tolerance": 0.002,
-    "shared_trunk": True,
-    "observe_step": False,
-    "log_openings": False,
-    "learning_rate_decay": 1.0,
-    "epochs": 20,
-    "minibatch": 16,
-    "discount": 0.99,
-    "gae_lambda": 0.95,
-    "value_coefficient": 0.5,
-    "entropy_coefficient": 0.001,
-    "gradient_clip": 0.5,
-}
-_PRESETS: dict[str, dict[str, Any]] = {
-    "paper-channel": _PAPER
-    | {
-        "episodes": 75_000,
-        "hidden_layers": (150, 100, 80),
-        "learning_rate": 3e-6,
-        "clip": 0.1,
-        "initial_log_std": -2.9,
-        "target_kl": 0.05,
-    },
-    "paper-kriged": _PAPER
-    | {
-        "episodes": 150_000,
-        "hidden_layers": (70, 70, 50),
-        "learning_rate": 1e-4,
-        "clip": 0.15,
-        "initial_log_std": -1.7,
-        "target_kl": 0.1,
-    },
-}
-
 
 class PpoMethod(Method):
     """Multi-grid PPO's settings. The defaults are the `tuned` preset."""
 
     kind: Literal["ppo"]
-    preset: Literal["tuned", "paper-channel", "paper-kriged"] = "tuned"
+    preset: Literal["tuned", "paper-channel", "paper-kriged", "field", "river"] = "tuned"
     schedule: Literal["single", "fixed", "adaptive"] = "adaptive"
     fidelities: Annotated[tuple[Fidelity, ...], Field(min_length=1)] = (0.25, 0.5, 1.0)
     shares: tuple[Positive, ...] | None = None
     episodes: Count = 60_000
     episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 256
+    episodes_per_scenario: Annotated[int, Field(gt=0, le=1000)] = 1
     patience: Count = 20
     tolerance: NonNegative = 0.0005
     env_runners: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    learners: Annotated[int, Field(ge=0, le=256)] = 0
+    gpus: Annotated[float, Field(ge=0, le=1)] = 0.0  # for each learner
     hidden_layers: Annotated[tuple[Annotated[int, Field(gt=0, le=8192)], ...], Field(min_length=1)] = (64, 64)
     shared_trunk: bool = False
     observe_step: bool = True
@@ -106,8 +70,8 @@ class PpoMethod(Method):
     needs = OffersSteps
     policy_kinds = ("neural",)
     uses_ray = True
-    presets = _PRESETS
-    changeable_on_resume = ("episodes", "env_runners", "patience", "tolerance", "learning_rate")
+    presets = PRESETS
+    changeable_on_resume = ("episodes", "env_runners", "learners", "gpus", "patience", "tolerance", "learning_rate")
     why_finished = (
         "the budget is spent, or the adaptive schedule has converged (--set method.tolerance=0 lets it go on)"
     )
@@ -119,6 +83,10 @@ class PpoMethod(Method):
             raise BadKey("fidelities", "must rise from coarse to fine")
         if self.schedule != "single" and self.shares and len(self.shares) != len(self.fidelities):
             raise BadKey("shares", f"needs one entry for each of the {len(self.fidelities)} fidelities")
+        if self.episodes_per_scenario > self.episodes_per_iteration:
+            raise BadKey("episodes_per_scenario", "must be at most episodes_per_iteration")
+        if self.learners > self.minibatch:
+            raise BadKey("learners", "must be at most the minibatch, which they share")
         return self
 
     @property
@@ -127,6 +95,8 @@ class PpoMethod(Method):
         if self.schedule == "single":
             return {self.fidelities[-1]: 1.0}
         usual_shares = [_COARSEST_SHARE] + [1.0] * (len(self.fidelities) - 1)
+        if self.preset == "field":  # whose episodes cost far more on each finer grid
+            usual_shares = [fidelity**-2 for fidelity in self.fidelities]
         shares = self.shares or usual_shares
         return dict(zip(self.fidelities, shares, strict=True))
 
@@ -166,7 +136,8 @@ class PpoMethod(Method):
     def usable_ranks(self, model: OffersSteps) -> UsableRanks:
         runners = self.episodes_per_iteration if self.env_runners is None else max(1, self.env_runners)
         key = "episodes_per_iteration" if self.env_runners is None else "env_runners"
-        reason = f"method.{key} allows {runners} env runner(s), and they all wait for one learner on one CPU thread"
+        learning = f"{self.learners} learners" if self.learners > 1 else "one learner on one CPU thread"
+        reason = f"method.{key} allows {runners} env runner(s), and they all wait for {learning}"
         return UsableRanks(runners * model.ranks_per_stepper, reason)
 
     def idle_keys(self, model: OffersSteps) -> Iterator[Idle]:

@@ -13,6 +13,7 @@ from forebay.core import History, Stepper, Tree
 from forebay.policies import NeuralPolicy, Schedule
 from forebay.policies.ppo._learner_settings import Iteration, LearnerSettings
 from forebay.policies.ppo._levels import LevelSchedule
+from forebay.policies.ppo._scales import Sizes, measure_sizes
 
 if TYPE_CHECKING:
     from forebay.policies.ppo._rllib import BatchPPO
@@ -61,6 +62,10 @@ class MultigridTraining:
         self.episodes_by_node = Counter(json.loads(checkpoint.get("episodes_by_node", "{}")))
         self._learner_arrays = checkpoint.get("learner", {})
 
+        if checkpoint:
+            self._sizes = Sizes.from_arrays(checkpoint.get("sizes", {}))
+        else:
+            self._sizes = measure_sizes(steppers[schedule.fidelities[0]], settings.observe_step, seed)
         self._episode_seconds = checkpoint["episode_seconds"] if checkpoint else _time_episodes(steppers)
         costs = self._episode_seconds / self._episode_seconds[-1]
         self.relative_cost = dict(zip(steppers, costs.tolist(), strict=True))  # of an episode, by fidelity
@@ -81,7 +86,7 @@ class MultigridTraining:
         from forebay.policies.ppo._rllib import rllib_ppo
 
         try:
-            with rllib_ppo(self._steppers, self._settings, self._seed, runners) as self._algorithm:
+            with rllib_ppo(self._steppers, self._settings, self._sizes, self._seed, runners) as self._algorithm:
                 if self._learner_arrays:
                     self._algorithm.restore_arrays(self._learner_arrays)
                 yield
@@ -135,6 +140,7 @@ class MultigridTraining:
         return {
             "schedule": self.schedule.state(),
             "learner": self._learner_arrays,
+            "sizes": self._sizes.arrays(),
             f"best_{self._reward}": self.best_return,
             "episode_seconds": self._episode_seconds,
             "episodes_by_node": json.dumps(self.episodes_by_node),

@@ -29,7 +29,7 @@ class ActorCritic(TorchRLModule, ValueFunctionAPI):
         self.critic = None if settings.shared_trunk else _trunk(widths)
         self.action_head = _linear(widths[-1], controls, gain=0.01)
         self.value_head = _linear(widths[-1], 1, gain=1.0 if settings.shared_trunk else 0.01)
-        if settings.log_openings:
+        if self.model_config["log_controls"]:
             nn.init.constant_(self.action_head.bias, _INITIAL_LOG_CONTROL)
         self.log_std = nn.Parameter(torch.full((controls,), settings.initial_log_std))
         self.action_dist_cls = _Gaussian

@@ -14,7 +14,6 @@ import ray
 import torch
 from gymnasium.spaces import Box
 from ray.rllib.algorithms.ppo import PPO, PPOConfig
-from ray.rllib.algorithms.ppo.torch.ppo_torch_learner import PPOTorchLearner
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
@@ -26,7 +25,9 @@ from forebay.policies import Encoding, NeuralPolicy
 from forebay.policies.ppo._advantages import advantages_and_targets
 from forebay.policies.ppo._env_runner import BatchEnvRunner, Episodes, Request, RunnerSetup
 from forebay.policies.ppo._learner_settings import Iteration, IterationReport, LearnerSettings
+from forebay.policies.ppo._learners import ArrayLearner, on_learners, to_arrays, to_tensors
 from forebay.policies.ppo._network import ActorCritic
+from forebay.policies.ppo._scales import Sizes
 
 _SECONDS_FOR_RUNNERS_TO_START = 600
 _SECONDS_TO_PROBE = 0.1  # spent in each iteration for as long as a runner is down
@@ -38,10 +39,10 @@ _TrainBatch = dict[str, torch.Tensor]  # RLlib's columns, with a row for each st
 
 @contextmanager
 def rllib_ppo(
-    steppers: Mapping[float, Stepper], settings: LearnerSettings, seed: int, runners: int
+    steppers: Mapping[float, Stepper], settings: LearnerSettings, sizes: Sizes, seed: int, runners: int
 ) -> Iterator["BatchPPO"]:
     """Builds the algorithm with so many remote env runners, and stops it afterwards. Ray must be running."""
-    config = _config(steppers, settings, seed, shared=runners > 0)
+    config = _config(steppers, settings, sizes, seed, shared=runners > 0)
     logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # building warns of RLlib's own deprecations
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the matrices are too small for more to help
@@ -55,25 +56,34 @@ def rllib_ppo(
         torch.set_num_threads(threads)
 
 
-def _config(steppers: Mapping[float, Stepper], settings: LearnerSettings, seed: int, shared: bool) -> PPOConfig:
+def _config(
+    steppers: Mapping[float, Stepper], settings: LearnerSettings, sizes: Sizes, seed: int, shared: bool
+) -> PPOConfig:
     """RLlib's settings. If `shared`, the steppers go into Ray's shared memory, for remote runners."""
     stepper = next(iter(steppers.values()))
     observed_steps = stepper.step_count if settings.observe_step else 0
-    encoding = Encoding(observed_steps, log_controls=settings.log_openings)
+    encoding = Encoding(observed_steps, settings.log_openings and sizes.scales is None, sizes.scales)
+    setup = RunnerSetup(ray.put(steppers) if shared else steppers, encoding, sizes.of_return)
+    model_config = {"settings": settings, "log_controls": encoding.log_controls}
     inputs = len(stepper.observation_bounds.low) + observed_steps
     controls = len(stepper.control_bounds.low)
     return (
         PPOConfig(BatchPPO)
         .environment(
             env="forebay",
-            env_config={"setup": RunnerSetup(ray.put(steppers) if shared else steppers, encoding)},
+            env_config={"setup": setup},
             observation_space=Box(-1, 1, (inputs,)),
             action_space=Box(-np.inf, np.inf, (controls,)),
         )
         .env_runners(env_runner_cls=BatchEnvRunner, num_env_runners=0, create_env_on_local_worker=True)
         .fault_tolerance(env_runner_health_probe_timeout_s=_SECONDS_TO_PROBE, delay_between_env_runner_restarts_s=0)
-        .rl_module(rl_module_spec=RLModuleSpec(ActorCritic, model_config={"settings": settings}))
-        .learners(learner_class=_Learner)
+        .rl_module(rl_module_spec=RLModuleSpec(ActorCritic, model_config=model_config))
+        .learners(
+            learner_class=ArrayLearner,
+            num_learners=settings.learners,
+            num_gpus_per_learner=settings.gpus,
+            num_cpus_per_learner=0,  # they work while the env runners wait
+        )
         .training(
             clip_param=settings.clip,
             vf_loss_coeff=settings.value_coefficient,
@@ -98,7 +108,7 @@ class BatchPPO(PPO):
 
     def policy(self) -> NeuralPolicy:
         """The actor as it stands, without its noise."""
-        return NeuralPolicy.from_layers(self._network.actor_layers(), self._encoding)
+        return NeuralPolicy.from_layers(self._network.actor_layers(), self._setup.encoding)
 
     def score(self, policy: NeuralPolicy, fidelity: float) -> np.ndarray:
         """The policy's return on each training scenario."""
@@ -121,39 +131,29 @@ class BatchPPO(PPO):
             raise RayError(f"only {len(ready)} of {count} env runners started; is Forebay installed on every node?")
 
     def arrays(self) -> Tree:
-        """The network's weights and Adam's moments, each by the name of its parameter."""
-        names = [name for name, _ in self._network.named_parameters()]
-        moments = self._optimizer.state_dict()["state"]
-        return {
-            "network": _to_arrays(self._network.state_dict()),
-            "optimizer": {names[index]: _to_arrays(entry) for index, entry in moments.items()},
-        }
+        """The learners' state."""
+        return on_learners(self.learner_group, "arrays")
 
     def restore_arrays(self, arrays: Tree) -> None:
         """Takes up what `arrays` gave."""
-        self._network.load_state_dict(_to_tensors(arrays["network"]))
-        moments = {
-            index: _to_tensors(arrays["optimizer"][name])
-            for index, (name, _) in enumerate(self._network.named_parameters())
-            if name in arrays["optimizer"]
-        }
-        self._optimizer.load_state_dict(self._optimizer.state_dict() | {"state": moments})
+        on_learners(self.learner_group, "restore_arrays", arrays)
+        self._fetch_weights()
 
     # ---- What RLlib calls
 
     def setup(self, config: PPOConfig) -> None:
         super().setup(config)
         self._settings: LearnerSettings = self.config.rl_module_spec.model_config["settings"]
-        self._encoding: Encoding = self.config.env_config["setup"].encoding
-        learner = self.learner_group._learner
-        self._network: ActorCritic = learner.module[DEFAULT_MODULE_ID]
-        self._optimizer = learner.get_optimizer(DEFAULT_MODULE_ID)
+        self._setup: RunnerSetup = self.config.env_config["setup"]
+        self._network: ActorCritic = self.env_runner.module  # this process's copy
+        self._fetch_weights()
 
     def training_step(self) -> None:
         start = time.perf_counter()
-        episodes = self._sample(self._next)
+        request = self._request(self._next)
+        episodes = self._sample(request)
         sampled = time.perf_counter()
-        self._learn(self._train_batch(episodes), self._next)
+        self._learn(self._train_batch(episodes, request.scenarios), self._next)
         self._report = IterationReport(
             sampled_return=float(episodes.rewards.sum(axis=1).mean()),
             simulation_seconds=episodes.simulation_seconds,
@@ -167,15 +167,18 @@ class BatchPPO(PPO):
 
     # ---- Sampling
 
-    def _sample(self, iteration: Iteration) -> Episodes:
+    def _request(self, iteration: Iteration) -> Request:
         stepper = self.env_runner.steppers[iteration.fidelity]
+        together = self._settings.episodes_per_scenario
         # Every scenario gets an equal share of the episodes, which takes the luck of the draw out of the gradient.
-        shuffled = iteration.random.permutation(stepper.scenario_count)
+        shuffled = np.repeat(iteration.random.permutation(stepper.scenario_count), together)
         scenarios = np.sort(np.resize(shuffled, iteration.episodes))
         noise = iteration.random.standard_normal((iteration.episodes, *stepper.usual_controls.shape), np.float32)
-        request = Request(_to_arrays(self._network.state_dict()), iteration.fidelity, scenarios, noise)
-        parts = self._share_out(iteration.episodes, lambda episodes: methodcaller("explore", request.part(episodes)))
-        return Episodes.join(parts)
+        return Request(to_arrays(self._network.state_dict()), iteration.fidelity, scenarios, noise)
+
+    def _sample(self, request: Request) -> Episodes:
+        count = len(request.scenarios)
+        return Episodes.join(self._share_out(count, lambda episodes: methodcaller("explore", request.part(episodes))))
 
     def _share_out(self, count: int, task_for: Callable[[np.ndarray], _Task]) -> list[Any]:
         """Splits the numbers below `count` among the runners, and returns the replies to their tasks in order."""
@@ -193,7 +196,8 @@ class BatchPPO(PPO):
 
     # ---- Learning
 
-    def _train_batch(self, episodes: Episodes) -> _TrainBatch:
+    def _train_batch(self, episodes: Episodes, scenarios: np.ndarray) -> _TrainBatch:
+        settings = self._settings
         batch = {
             Columns.OBS: torch.from_numpy(episodes.inputs).flatten(0, 1),
             Columns.ACTIONS: torch.from_numpy(episodes.actions).flatten(0, 1),
@@ -201,9 +205,9 @@ class BatchPPO(PPO):
         with torch.no_grad():
             batch |= self._likelihood(batch)
             values = self._network.compute_values(batch).numpy().reshape(episodes.rewards.shape)
-        advantages, targets = advantages_and_targets(
-            episodes.rewards, values, self._settings.discount, self._settings.gae_lambda
-        )
+        rewards = episodes.rewards / self._setup.size_of_return
+        groups = scenarios if settings.episodes_per_scenario > 1 else None
+        advantages, targets = advantages_and_targets(rewards, values, settings.discount, settings.gae_lambda, groups)
         batch[Columns.ADVANTAGES] = torch.from_numpy(advantages).flatten().float()
         batch[Columns.VALUE_TARGETS] = torch.from_numpy(targets).flatten().float()
         return batch
@@ -217,37 +221,33 @@ class BatchPPO(PPO):
     def _learn(self, batch: _TrainBatch, iteration: Iteration) -> None:
         settings = self._settings
         rows = len(batch[Columns.OBS])
-        self._optimizer.param_groups[0]["lr"] = iteration.learning_rate
+        # Each learner takes its share of the rows, and so of every minibatch.
+        minibatch = max(1, min(settings.minibatch, rows) // max(1, settings.learners))
+        on_learners(self.learner_group, "set_learning_rate", iteration.learning_rate)
         for _ in range(settings.epochs):
             order = torch.from_numpy(iteration.random.permutation(rows))
+            order = order.repeat(2 * settings.learners + 1)[: _shared_equally(rows, settings.learners)]
             shuffled = SampleBatch({name: column[order] for name, column in batch.items()})
-            self.learner_group.update(
-                batch=MultiAgentBatch({DEFAULT_MODULE_ID: shuffled}, rows), minibatch_size=min(settings.minibatch, rows)
-            )
+            whole = MultiAgentBatch({DEFAULT_MODULE_ID: shuffled}, len(order))
+            self.learner_group.update(batch=whole, minibatch_size=minibatch)
             if settings.target_kl:
-                divergence = (batch[Columns.ACTION_LOGP] - self._likelihood(batch)[Columns.ACTION_LOGP]).mean()
+                self._fetch_weights()
+                with torch.no_grad():
+                    divergence = (batch[Columns.ACTION_LOGP] - self._likelihood(batch)[Columns.ACTION_LOGP]).mean()
                 if divergence > _KL_ALLOWANCE * settings.target_kl:
                     break
+        self._fetch_weights()
         if not all(parameter.isfinite().all() for parameter in self._network.parameters()):
             raise FloatingPointError("training diverged: the network holds NaN; lower the learning rate")
 
+    def _fetch_weights(self) -> None:
+        self._network.load_state_dict(to_tensors(on_learners(self.learner_group, "weights")))
 
-class _Learner(PPOTorchLearner):
-    """RLlib's learner, with a fused Adam."""
 
-    def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
-        parameters = self.get_parameters(self.module[module_id])
-        optimizer = torch.optim.Adam(parameters, eps=1e-5, fused=True)
-        self.register_optimizer(module_id=module_id, optimizer=optimizer, params=parameters)
+def _shared_equally(rows: int, learners: int) -> int:
+    """So many rows, and a few again: a learner with one minibatch more than the others would wait for ever."""
+    return rows + -rows % max(1, learners)
 
 
 def _numbered(number: int, task: _Task, runner: BatchEnvRunner) -> tuple[int, Any]:
     return number, task(runner)
-
-
-def _to_arrays(tensors: Mapping[str, torch.Tensor]) -> dict[str, np.ndarray]:
-    return {name: tensor.numpy().copy() for name, tensor in tensors.items()}
-
-
-def _to_tensors(arrays: Mapping[str, np.ndarray]) -> dict[str, torch.Tensor]:
-    return {name: torch.tensor(array) for name, array in arrays.items()}

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from forebay.core import OffersSteps, Progress, Snapshot, Solution
-from forebay.hpc import ParallelRun, deal_out, find_nodes, free_cores, joined_ray, private_ray
+from forebay.core import OffersSteps, Progress, Snapshot, Solution, rounded
+from forebay.hpc import ParallelRun, deal_out, find_nodes, free_cores, free_gpus, joined_ray, private_ray
 from forebay.policies import NeuralPolicy, Schedule
 from forebay.policies.ppo._levels import LevelSchedule
 from forebay.policies.ppo._multigrid import TIMES, MultigridTraining
@@ -67,8 +67,10 @@ class PpoStudy:
     def running(self) -> Iterator[None]:
         address = self._run.ray_address
         ray = self._users_ray(address) if address else self._own_ray()
-        with ray as runners, self._training.running(runners):
-            yield
+        with ray as runners:
+            self._require_gpus()
+            with self._training.running(runners):
+                yield
 
     def step(self) -> None:
         self._training.step()
@@ -76,7 +78,9 @@ class PpoStudy:
     def progress(self) -> Progress:
         training = self._training
         text = f"fidelity {training.latest('fidelity'):g}, {training.latest('episodes'):,} episodes"
-        return Progress(training.schedule.fraction_done, f"{text}, {self._model.reward} {training.best_return:.4f}")
+        return Progress(
+            training.schedule.fraction_done, f"{text}, {self._model.reward} {rounded(training.best_return)}"
+        )
 
     def snapshot(self) -> Snapshot:
         training = self._training
@@ -102,14 +106,17 @@ class PpoStudy:
         """The best policy, scored on the fine grid. That is done once for each new best."""
         best = self._training.best
         if best is not None and best is not self._scored:
-            returns = self._training.score(best, 1.0)
-            arrays = best.arrays()
-            parameters = np.concatenate([array.ravel() for array in arrays.values() if array.ndim])
-            self._solution = Solution.of_policy(
-                "neural", arrays, parameters, self._model.reward, values=[returns.mean()], by_scenario=returns
-            )
+            self._solution = self._model.trained_solution(best, self._training.score(best, 1.0))
             self._scored = best
         return self._solution
+
+    def _require_gpus(self) -> None:
+        """RLlib would wait without limit for those that it lacks."""
+        wanted = self._method.gpus * max(1, self._method.learners)
+        if wanted and wanted > free_gpus():
+            raise self._model.error(
+                "method.gpus", f"the learners need {wanted:g} in all, but Ray finds {free_gpus():g}"
+            )
 
     @contextmanager
     def _users_ray(self, address: str) -> Iterator[int]:
@@ -140,5 +147,5 @@ class PpoStudy:
                 "Env runners: %s",
                 ", ".join(f"{count} on {node.name} ({node.address})" for node, count in runners.items()),
             )
-        with private_ray(world, runners, self._shared_bytes if wanted else 0):
+        with private_ray(world, runners, self._shared_bytes if wanted else 0, with_gpus=self._method.gpus > 0):
             yield wanted

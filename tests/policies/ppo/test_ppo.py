@@ -36,9 +36,10 @@ def build():
 
     def algorithm(env_runners=0, **changes):
         from forebay.policies.ppo._rllib import rllib_ppo
+        from forebay.policies.ppo._scales import Sizes
 
         case = forebay.load_case("channel", {f"method.{key}": value for key, value in changes.items()})
-        return rllib_ppo(steppers, case.method.learner_settings, seed=0, runners=env_runners)
+        return rllib_ppo(steppers, case.method.learner_settings, Sizes(None, 1.0), seed=0, runners=env_runners)
 
     with private_ray(World(), {find_nodes(World())[0]: 2}, shared_bytes=0):
         yield algorithm
