@@ -73,7 +73,7 @@ def policies(folder: str, kind: str, seeds: list[int]) -> Iterator[dict[str, Any
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["cost", "foresight", "neural", "rbf"], nargs="?", default="foresight")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13, 14, 15])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[7001, 7002, 7003, 7004, 7005])
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         if arguments.part == "cost":

@@ -1,10 +1,10 @@
-"""A feedback policy for any stepper: a schedule, and a hidden layer that corrects it by what is observed."""
+"""A feedback policy for any stepper: a schedule, corrected by what is observed, linearly and through a hidden layer."""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from forebay.policies._hidden_layers import LAYERS, Arrays, Seen
+from forebay.policies._hidden_layers import LAYERS, Arrays, Seen, weighted, weighted_back
 from forebay.policies._source import stepping_source
 
 
@@ -14,10 +14,11 @@ def feedback_rule(
     """Controls [..., control] for observations [..., value]. Each is a logistic share of the way between its bounds."""
     if not 0 <= step < len(arrays["usual_logit"]):
         raise ValueError(f"step {step} is outside 0 to {len(arrays['usual_logit']) - 1}")
-    inputs = (observations - arrays["observation_middle"]) * arrays["observation_scale"]
+    inputs = (observations - arrays["observation_origin"]) * arrays["observation_scale"]
     hidden = hidden_layer(inputs, step, arrays)
-    correction = (hidden[..., None, :] @ arrays["output_weight"])[..., 0, :] / np.sqrt(hidden.shape[-1])
-    logits = arrays["usual_logit"][step] + arrays["control_bias"][..., step, :] + correction
+    linear = weighted(inputs, arrays["linear_weight"])
+    curved = weighted(hidden, arrays["output_weight"])
+    logits = arrays["usual_logit"][step] + arrays["control_bias"][..., step, :] + linear + curved
     low, high = arrays["control_bounds"]
     return np.minimum(low + (high - low) * (1 + np.tanh(logits / 2)) / 2, high)
 
@@ -37,12 +38,12 @@ class FeedbackPolicy:
     def from_arrays(cls, arrays: Arrays) -> "FeedbackPolicy":
         """The policy that gave these `arrays`, to be applied and not searched."""
         policy = cls("rbf" if "centre" in arrays else "neural", {}, arrays)
-        policy(arrays["observation_middle"], 0)  # so that arrays which do not fit are found now
+        policy(arrays["observation_origin"], 0)  # so that arrays which do not fit are found now
         return policy
 
     def __call__(self, observation: np.ndarray, step: int) -> np.ndarray:
         observation = np.asarray(observation, dtype=float)
-        count = len(self._arrays["observation_middle"])
+        count = len(self._arrays["observation_origin"])
         if observation.shape[-1:] != (count,):
             raise ValueError(f"the policy observes {count} values, but was given an array of shape {observation.shape}")
         return feedback_rule(observation, step, self._arrays, self._layer.values)
@@ -55,19 +56,19 @@ class FeedbackPolicy:
     def back(self, observations: np.ndarray, step: int, by_controls: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """See `SmoothPolicy`."""
         arrays = self._arrays
-        inputs = (observations - arrays["observation_middle"]) * arrays["observation_scale"]
+        inputs = (observations - arrays["observation_origin"]) * arrays["observation_scale"]
         hidden = self._layer.values(inputs, step, arrays)
         controls = feedback_rule(observations, step, arrays, lambda *_: hidden)
         low, high = arrays["control_bounds"]
         span = np.where(high > low, high - low, 1.0)
 
         by_logits = by_controls * (controls - low) * (high - controls) / span
-        by_weighted = by_logits / np.sqrt(hidden.shape[-1])
-        by_hidden = (arrays["output_weight"] @ by_weighted[:, :, None])[..., 0]
         slopes = views_of(gradient, self._shapes)
         slopes["control_bias"][:, step] += by_logits
-        slopes["output_weight"] += hidden[:, :, None] * by_weighted[:, None, :]
-        return self._layer.back(Seen(step, inputs, hidden), arrays, by_hidden, slopes) * arrays["observation_scale"]
+        by_hidden = weighted_back(hidden, arrays["output_weight"], by_logits, slopes["output_weight"])
+        by_inputs = weighted_back(inputs, arrays["linear_weight"], by_logits, slopes["linear_weight"])
+        by_inputs += self._layer.back(Seen(step, inputs, hidden), arrays, by_hidden, slopes)
+        return by_inputs * arrays["observation_scale"]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Copies of its arrays, from which it can be made again."""
@@ -75,7 +76,7 @@ class FeedbackPolicy:
 
     def source(self, observations: list[str], controls: list[str]) -> str:
         """A Python module that needs NumPy alone, given the names of what it observes and sets."""
-        return stepping_source(observations, controls, self._arrays, feedback_rule, self._layer.values)
+        return stepping_source(observations, controls, self._arrays, feedback_rule, [self._layer.values], [weighted])
 
 
 def views_of(points: np.ndarray, shapes: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:

@@ -42,6 +42,7 @@ class FeedbackFamily:
         sizes = Sizes(len(interface.observation_bounds.low), steps, units or _USUAL_UNITS)
         blocks = LAYERS[kind].blocks(sizes, np.random.default_rng(0))  # units must differ, or they would move as one
         blocks["output_weight"] = Block(np.zeros((sizes.units, controls)))
+        blocks["linear_weight"] = Block(np.zeros((sizes.inputs, controls)))
         blocks["control_bias"] = Block(np.zeros((steps, controls)))
         self._shapes = {name: block.start.shape for name, block in blocks.items()}
 
@@ -68,13 +69,13 @@ class FeedbackFamily:
 
 
 def _fixed_arrays(interface: Interface) -> dict[str, np.ndarray]:
-    """What scales observations to run from -1 to 1, and what turns outputs of 0 into the usual controls."""
+    """What scales observations to a range of 2, and what turns outputs of 0 into the usual controls."""
     least, greatest = interface.observation_bounds
     low, high = interface.control_bounds
     usual_share = (interface.usual_controls - low) / np.where(high > low, high - low, 1.0)
     usual_share = usual_share.clip(_NEAREST_TO_A_BOUND, 1 - _NEAREST_TO_A_BOUND)
     return {
-        "observation_middle": (least + greatest) / 2,
+        "observation_origin": np.clip(0.0, least, greatest),
         "observation_scale": 2 / np.where(greatest > least, greatest - least, np.inf),
         "control_bounds": np.array([low, high], dtype=float),
         "usual_logit": np.log(usual_share / (1 - usual_share)),

@@ -1,6 +1,6 @@
 """The hidden layer of a feedback policy: tanh units, or Gaussian radial basis functions.
 
-Inputs [..., input] run from -1 to 1. Each array of parameters may have a first axis that gives every episode its own.
+Inputs [..., input] span a range of 2. Each array of parameters may have a first axis that gives every episode its own.
 The functions that give a layer's values use NumPy alone, since their source is what an export holds.
 """
 
@@ -48,25 +48,33 @@ class HiddenLayer(NamedTuple):
     back: Callable[[Seen, Arrays, np.ndarray, Arrays], np.ndarray]
 
 
+def weighted(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sums of values [..., value] times weights [..., value, sum], scaled to be alike for any count of values."""
+    return (values[..., None, :] @ weights)[..., 0, :] / np.sqrt(values.shape[-1])
+
+
+def weighted_back(values: np.ndarray, weights: np.ndarray, by_sums: np.ndarray, by_weights: np.ndarray) -> np.ndarray:
+    """Slopes by the values, given those by the `weighted` sums. It adds to those by the weights."""
+    by_products = by_sums / np.sqrt(values.shape[-1])
+    by_weights += np.einsum("ev,es->evs", values, by_products)
+    return (weights @ by_products[:, :, None])[..., 0]
+
+
 def _tanh_blocks(sizes: Sizes, random: np.random.Generator) -> dict[str, Block]:
-    weights = random.normal(0, 2, (sizes.inputs, sizes.units))
-    biases = random.normal(0, 1, (sizes.steps, sizes.units))
+    weights = random.normal(0, 1, (sizes.inputs, sizes.units))
+    biases = random.normal(0, 0.5, (sizes.steps, sizes.units))
     return {"input_weight": Block(weights), "unit_bias": Block(biases)}
 
 
 def tanh_units(inputs: np.ndarray, step: int, arrays: dict[str, np.ndarray]) -> np.ndarray:
-    """Each unit has a bias for each step. Its sum is scaled, so that a weight means as much at any size."""
-    weighted = (inputs[..., None, :] @ arrays["input_weight"])[..., 0, :]
-    return np.tanh(weighted / np.sqrt(inputs.shape[-1]) + arrays["unit_bias"][..., step, :])
+    """Each unit has a bias for each step."""
+    return np.tanh(weighted(inputs, arrays["input_weight"]) + arrays["unit_bias"][..., step, :])
 
 
 def _tanh_back(seen: Seen, arrays: Arrays, by_values: np.ndarray, slopes: Arrays) -> np.ndarray:
-    step, inputs, values = seen
-    by_sum = by_values * (1 - values**2)
-    by_weighted = by_sum / np.sqrt(inputs.shape[-1])
-    slopes["unit_bias"][:, step] += by_sum
-    slopes["input_weight"] += inputs[:, :, None] * by_weighted[:, None, :]
-    return (arrays["input_weight"] @ by_weighted[:, :, None])[..., 0]
+    by_sum = by_values * (1 - seen.values**2)
+    slopes["unit_bias"][:, seen.step] += by_sum
+    return weighted_back(seen.inputs, arrays["input_weight"], by_sum, slopes["input_weight"])
 
 
 def _radial_blocks(sizes: Sizes, random: np.random.Generator) -> dict[str, Block]:

@@ -1,7 +1,7 @@
 """A policy as the source of a Python module that needs NumPy alone."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pprint import pformat
 from typing import Any
 
@@ -43,12 +43,17 @@ def stepping_source(
     controls: list[str],
     arrays: Mapping[str, np.ndarray],
     rule: Callable[..., np.ndarray],
-    *helpers: Callable[..., np.ndarray],
+    arguments: Sequence[Callable[..., np.ndarray]] = (),
+    called: Sequence[Callable[..., np.ndarray]] = (),
 ) -> str:
-    """A module whose `policy(observations, step)` is `rule(observations, step, arrays, *helpers)`."""
+    """A module whose `policy(observations, step)` is `rule(observations, step, arrays, *arguments)`.
+
+    Those may use NumPy, and the functions that are `called`.
+    """
     values = {"OBSERVATIONS": observations, "CONTROLS": controls, "_ARRAYS": dict(arrays)}
-    entry = _STEPPING_ENTRY.format(more_arguments="".join(f", {helper.__name__}" for helper in helpers))
-    return policy_source(_STEPPING_USAGE, values, "\n\n".join([entry, *map(inspect.getsource, helpers)]), rule)
+    entry = _STEPPING_ENTRY.format(more_arguments="".join(f", {function.__name__}" for function in arguments))
+    definitions = [inspect.getsource(function) for function in (*arguments, *called)]
+    return policy_source(_STEPPING_USAGE, values, "\n\n".join([entry, *definitions]), rule)
 
 
 def _literal(value: Any) -> str:
