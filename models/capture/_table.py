@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forebay.core import BadKey, Count, File, Idle, Method, NonNegative, Over, Positive, Seed
+from forebay.core import BadKey, Count, File, Idle, Method, NonNegative, Over, OverKey, Positive, Seed
 from forebay.formats import TableWithUnits
 from forebay.models import ModelTable, SolverTable
 
@@ -123,6 +123,7 @@ class Containment(TableWithUnits):
 
     layer: _Index
     least_difference_m: float = 1e-4
+    over: OverKey = "worst"  # of the realisations' margins, where that is an objective
     pairs: Annotated[tuple[Pair, ...], Field(min_length=1)]
 
     @property
@@ -153,6 +154,7 @@ class CaptureTable(ModelTable):
     costs: Costs = Costs()
     plume: PlumeTable | None = None
     uncertainty: Uncertainty | None = None
+    over: OverKey = "mean"  # of the realisations' costs
     observations: tuple[_Place, ...] = ()  # where heads are reported, in the wells' layer
     formulation: FormulationKind | None = None  # by default, the one that suits the method
     penalty_m3s: Positive = 1e-6  # the rate at which a penalty search pays for half of a well
@@ -194,6 +196,8 @@ class CaptureTable(ModelTable):
     def idle_keys(self, method: Method) -> Iterator[Idle]:
         if self.formulation != "penalty":
             yield Idle("model.penalty_m3s", 'model.formulation is not "penalty"')
+        if not method.seeks_front:
+            yield Idle("model.containment.over", "with one objective, every pair must hold in every realisation")
         if self.costs.pump_rate_m3s:
             yield Idle("model.costs.pump_oversize", "model.costs.pump_rate_m3s sizes the pumps")
         if self.uncertainty and self.uncertainty.realisations is None and not method.seeks_front:
@@ -201,7 +205,7 @@ class CaptureTable(ModelTable):
                 yield Idle(f"model.uncertainty.{key}", "model.uncertainty.realisations is not given")
 
     def statistics(self) -> dict[str, Over]:
-        return {"cost": "mean", "margin_m": "worst"}
+        return {"cost": self.over, "margin_m": self.containment.over}
 
     def unit_of(self, objective: str) -> str:
         return {"cost": "$", "margin_m": "m"}[objective]

@@ -4,7 +4,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from forebay.core import Problem, Tree, warn
+from forebay.core import Over, Problem, Tree, warn
 from forebay.formats import ArraySource
 from forebay.models import Applied, Model
 from forebay.models.lake._scenarios import generate_inflows, read_inflows
@@ -21,6 +21,9 @@ class Lake(Model[LakeTable]):
     """
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
+        if isinstance(self.table.over, float) and self.table.over != 50:
+            cause = "a percentile that is cautious for the phosphorus is hopeful for the other objectives"
+            warn([f"model.over: {cause}; give one for each, as in over.phosphorus = 95."])
         inflows = self._inflows if scenarios is None else read_inflows(scenarios)
         by_year = np.ascontiguousarray(inflows.T)
         lower, upper = np.transpose([*BASIS_BOUNDS.values()] * self.table.bases)
@@ -28,7 +31,7 @@ class Lake(Model[LakeTable]):
             lower=lower,
             upper=upper,
             objectives=OBJECTIVES,
-            evaluate=partial(_evaluate, by_year, self.table.least_reliability),
+            evaluate=partial(_evaluate, by_year, self.table.statistics(), self.table.least_reliability),
             constraints=("reliability_shortfall",),
         )
 
@@ -65,7 +68,7 @@ class Lake(Model[LakeTable]):
         return super()._apply(points, scenarios)
 
 
-def _evaluate(inflows: np.ndarray, least_reliability: float, points: np.ndarray) -> np.ndarray:
-    objectives = simulate_lake(np.ascontiguousarray(points), inflows)
+def _evaluate(inflows: np.ndarray, over: dict[str, Over], least_reliability: float, points: np.ndarray) -> np.ndarray:
+    objectives = simulate_lake(np.ascontiguousarray(points), inflows, over)
     shortfall = least_reliability - objectives[:, RELIABILITY]
     return np.column_stack([objectives, shortfall])

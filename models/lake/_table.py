@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from forebay.core import File, Idle, Method, Seed, Share
+from forebay.core import File, Idle, Method, Over, OverKey, Seed, Share
 from forebay.models import ModelTable
 
 _Samples = Annotated[int, Field(gt=0, le=1_000_000)]
+_Objective = Literal["benefit", "phosphorus", "inertia", "reliability"]
 _UNITS = {"benefit": "utility", "phosphorus": "dimensionless", "inertia": "share", "reliability": "share"}
 
 
@@ -22,6 +23,7 @@ class LakeTable(ModelTable):
     seed: Seed = 0
     bases: Annotated[int, Field(gt=0, le=100)] = 2  # the policy's radial basis functions
     least_reliability: Share = 0.85
+    over: OverKey | dict[_Objective, OverKey] = "mean"  # of the samples: for all the objectives, or by name
 
     policy_kind = "rbf"
     scenario_key = "inflows"
@@ -30,6 +32,11 @@ class LakeTable(ModelTable):
     def idle_keys(self, method: Method) -> Iterator[Idle]:
         if self.inflows:
             yield Idle("model.samples", "model.inflows gives the samples")
+
+    def statistics(self) -> dict[str, Over]:
+        if isinstance(self.over, dict):
+            return dict.fromkeys(_UNITS, "mean") | {str(name): over for name, over in self.over.items()}
+        return dict.fromkeys(_UNITS, self.over)
 
     def unit_of(self, objective: str) -> str:
         return _UNITS[objective]

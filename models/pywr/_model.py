@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from forebay.core import Comparison, InputError, Problem, Selection, Solution, Tree, warn
+from forebay.core import Comparison, InputError, Problem, Selection, Solution, Tree, over_in_words, suggest, warn
 from forebay.formats import ArraySource
 from forebay.hpc import EvaluationError, evaluate_once
 from forebay.models import CodeModel
@@ -64,12 +64,21 @@ class PywrModel(CodeModel[PywrTable]):
             if not -np.inf < lower <= upper < np.inf:
                 cause = f"runs from {lower:g} to {upper:g}; give it lower_bounds and upper_bounds"
                 raise InputError(f"{file}: the variable {name} {cause}, {where}")
+        for name in self.table.over if isinstance(self.table.over, dict) else ():
+            if name not in loaded.objectives:
+                raise self.error("model.over", f"{name} is no objective; {suggest(name, loaded.objectives)}")
         if self._stored and self._stored["names"] != self._names_as_text():
             raise self.error("model.file", "its variables, objectives or constraints are not those of the run")
 
     def _names_as_text(self) -> str:
         loaded = self.pywr.model
         return ascii([loaded.variable_names, loaded.objectives, [limit.name for limit in loaded.limits]])
+
+    @property
+    def labels(self) -> Tree:
+        folds = {name: self.table.over_of(name) for name in self.problem.objectives}
+        words = [f"{name} is the {over_in_words(over)}" for name, over in folds.items() if over is not None]
+        return {"note": f"Over the model's scenarios, {' and '.join(words)}."} if words else {}
 
     @property
     def variable_names(self) -> list[str]:

@@ -1,12 +1,13 @@
 """A pywr model in memory, and its run for a point."""
 
 import json
+from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from forebay.core import InputError, Sense
+from forebay.core import InputError, Over, Sense, fold
 from forebay.hpc import EvaluationError
 from forebay.models import CodeEvaluation
 from forebay.models.pywr._document import Document, files_of, parts_of, read_document, without_writers
@@ -64,15 +65,22 @@ class LoadedModel:
             values[parameter.name] = {"doubles": doubles.tolist(), "integers": np.round(integers).astype(int).tolist()}
         return values
 
-    def run(self, point: np.ndarray) -> list[float]:
-        """The objectives and then the constraints."""
+    def run(self, point: np.ndarray, over_of: Callable[[str], Over | None]) -> list[float]:
+        """The objectives and then the constraints. `over_of` may fold an objective in place of its recorder."""
         for parameter, values in zip(self.parameters, self.values_of(point).values(), strict=True):
             if parameter.double_size:
                 parameter.set_double_variables(np.array(values["doubles"]))
             if parameter.integer_size:
                 parameter.set_integer_variables(np.array(values["integers"], dtype=np.int32))
         self.model.run()
-        return [*(one.aggregated_value() for one in self.recorders), *(limit.violation() for limit in self.limits)]
+        objectives = []
+        for recorder, (name, sense) in zip(self.recorders, self.objectives.items(), strict=True):
+            over = over_of(name)
+            if over is None:
+                objectives.append(recorder.aggregated_value())
+            else:
+                objectives.append(float(fold(np.array(recorder.values()), over, sense)))
+        return [*objectives, *(limit.violation() for limit in self.limits)]
 
     def _vector(self, what: str) -> np.ndarray:
         parts = [
@@ -146,6 +154,6 @@ class PywrEvaluation(CodeEvaluation[PywrTable]):
     def __call__(self, points: np.ndarray) -> np.ndarray:
         model = self.model
         try:
-            return np.array([model.run(point) for point in points])
+            return np.array([model.run(point, self._table.over_of) for point in points])
         except Exception as error:
             raise EvaluationError(f"{self._table.file}: pywr failed: {type(error).__name__}: {error}") from error

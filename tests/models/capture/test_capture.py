@@ -167,3 +167,16 @@ def test_a_fault_in_a_design_is_named(site, text, message):
     site.with_name("wells.csv").write_text(text)
     with pytest.raises(forebay.InputError, match=rf"wells\.csv: .*{message}"):
         forebay.simulate(site, controls=site.with_name("wells.csv"))
+
+
+def test_over_folds_the_cost_and_the_margin_of_the_realisations(site):
+    changes = {"model.over": "cvar:50", "model.containment.over": 25, "model.plume": None}
+    method = {"method.kind": "moea", "method.evaluations": 40, "method.population": 20}
+    output = site.with_name("run.h5")
+    assert forebay.run(forebay.load_case(site, changes | method), output)["over"]["cost"] == "cvar:50"
+    front = exported(output, "front")
+    last = len(front["cost"]) - 1
+    rows = forebay.evaluate(output, ids=[last], scenarios=read_run_file(output)["inputs"]["conductivity"])["results"]
+    costs, margins = np.sort([list(row["objectives"].values()) for row in rows], axis=0).T
+    assert front["cost"][last] == pytest.approx(costs[2:].mean(), rel=1e-9) and costs[0] < costs[-1]
+    assert front["margin_m"][last] == pytest.approx(np.percentile(margins, 25))

@@ -144,3 +144,22 @@ def test_a_model_that_cannot_be_searched_is_refused(tmp_path, changes, message):
 def test_broken_json_is_refused_at_its_line(tmp_path):
     (tmp_path / "model.json").write_text('{\n"nodes": [],\n}')
     assert "model.json, line 3: not valid JSON" in cli("check", tmp_path / "model.json", status=2).stderr
+
+
+def test_over_folds_the_models_own_scenarios_in_place_of_the_recorders(tmp_path):
+    file = write_model(tmp_path, scenarios=[{"name": "climate", "size": 4}])
+    document = json.loads(file.read_text())
+    document["nodes"][0]["flow"] = {"type": "constantscenario", "scenario": "climate", "values": [0.5, 4, 1, 2]}
+    file.write_text(json.dumps(document))
+    model = Model.load(str(file))
+    model.run()
+    shortage, crops = (np.sort(model.recorders[name].values()) for name in ("shortage", "crops"))
+
+    def objectives(over):
+        return forebay.simulate(forebay.load_case(file, {"model.over": over}))["results"][0]["objectives"]
+
+    assert objectives("worst") == pytest.approx({"shortage": shortage[-1], "crops": crops[0]})
+    assert objectives({"crops": "cvar:50"}) == pytest.approx({"shortage": shortage.mean(), "crops": crops[:2].mean()})
+    assert objectives(50)["crops"] == pytest.approx(np.median(crops)) and np.ptp(crops) > 0
+    with pytest.raises(forebay.InputError, match="crop is no objective"):
+        objectives({"crop": "worst"})
