@@ -1,6 +1,7 @@
 from ._bounds import from_unit_box as from_unit_box
 from ._bounds import snapped as snapped
 from ._comparison import Comparison as Comparison
+from ._comparison import baseline_rows as baseline_rows
 from ._comparison import baseline_summary as baseline_summary
 from ._compiled import LANES as LANES
 from ._compiled import compiled as compiled

@@ -1,6 +1,6 @@
 """A solution's members beside baselines, on one set of scenarios."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,6 +43,12 @@ class Comparison:
             **baseline_summary(self.names, self.baselines),
             "better_than": {name: self.better_than(name) for name in self.baselines},
         }
+
+
+def baseline_rows(name: str, rows: Iterable[Tree]) -> list[Tree]:
+    """A baseline's part of `baseline_results`, from its rows as `simulate` gives them."""
+    kept = ("scenario", "objectives", "constraints", "feasible")
+    return [{"baseline": name, **{key: row[key] for key in kept}} for row in rows]
 
 
 def baseline_summary(names: Names, baselines: Mapping[str, np.ndarray]) -> Tree:

@@ -13,6 +13,7 @@ from ._shared.model import gain_verdict as gain_verdict
 from ._shared.own_problem import OwnTable as OwnTable
 from ._shared.own_problem import own_problem as own_problem
 from ._shared.parts import ModelParts as ModelParts
+from ._shared.policy_table import PolicyTable as PolicyTable
 from ._shared.pressure import SolverTable as SolverTable
 from ._shared.pressure import pressure_settings as pressure_settings
 from ._shared.table import ModelCase as ModelCase

@@ -17,6 +17,7 @@ from forebay.optimizers._ranking import best_index
 _LEG = 30  # evaluations
 _FIRST_MOVE = 0.3  # of SQP, in the unit box
 _MARGIN = 1e-9  # by which SQP may end outside a constraint
+_ROUGH_MARGIN = 1e-3  # the same, for a rough model's simulated constraints
 _AGREEING_STARTS = 3
 _AGREEMENT = 1e-3  # a share of the best objective
 _PATIENCE = 5  # evaluations
@@ -41,6 +42,7 @@ class QuasiNewton:
         self, problem: Problem, budget: int, seed: int | Sequence[int], most_for_a_start: int, least_gain: float = 0.0
     ) -> None:
         self._least_gain = least_gain
+        self._margin = _ROUGH_MARGIN if least_gain and not problem.cheap_constraints else _MARGIN
         self._sign = sign_of_one_objective(problem, "gradient")
         self._lower = problem.lower
         self._upper = problem.upper
@@ -176,7 +178,7 @@ class QuasiNewton:
 
         room = {
             "type": "ineq",
-            "fun": lambda shares: -values[entry(shares), 1:] - _MARGIN,
+            "fun": lambda shares: -values[entry(shares), 1:] - self._margin,
             "jac": lambda shares: -gradients[entry(shares), 1:],
         }
         is_constrained = self._result_count > 1

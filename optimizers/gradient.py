@@ -38,9 +38,12 @@ from forebay.optimizers._stosag import Stosag
 
 # Evaluations for each search, if they are not given.
 _USUAL_FOR_A_COSTLY_MODEL = 100
+_USUAL_FOR_A_COSTLY_ADJOINT = 30
 _USUAL_FOR_A_BATCH_MODEL = 2000
 _USUAL_UPDATES_BY_ADAM = 720
 _FEWEST_FOR_ADAM = 20
+
+_LEAST_COSTLY_GAIN = 1e-4  # a share of the objective; a flood's changing time steps blur anything less
 
 
 class GradientMethod(PerScenarioMethod):
@@ -79,7 +82,7 @@ class GradientMethod(PerScenarioMethod):
             if self._uses_adam(model):
                 adam = Adam(problem, budget, run.seed, count, self._minibatch(problem), self.step)
                 return SearchStudy(model, run, work, adam, budget, partial(_folded_tasks, evaluate, span), 1)
-            descent = QuasiNewton(problem, budget, run.seed, self.evaluations_per_start)
+            descent = self._descent(model, problem, budget, run.seed)
             return SearchStudy(model, run, work, descent, budget, partial(_folded_with_gradient, evaluate, span))
 
         work = Work.of(model)
@@ -129,8 +132,18 @@ class GradientMethod(PerScenarioMethod):
             updates_in_a_pass = ceil(_scenario_count(model.problem) / self._minibatch(model.problem))
             return max(_USUAL_UPDATES_BY_ADAM // updates_in_a_pass, _FEWEST_FOR_ADAM)
         usual = _USUAL_FOR_A_COSTLY_MODEL if model.pointwise else _USUAL_FOR_A_BATCH_MODEL
+        if self._has_costly_adjoint(model) and not self._uses_adam(model):
+            usual = _USUAL_FOR_A_COSTLY_ADJOINT
         offer = self.searching_each(model)
         return usual * offer.optimised_scenario_count() if offer else usual
+
+    def _has_costly_adjoint(self, model: OffersProblem) -> bool:
+        evaluate = model.problem.evaluate if model.pointwise else None
+        return isinstance(evaluate, OverScenarios) and evaluate.simulator.has_gradient and not self.estimate
+
+    def _descent(self, model: OffersProblem, problem: Problem, budget: int, seed: int | Sequence[int]) -> QuasiNewton:
+        least_gain = _LEAST_COSTLY_GAIN if self._has_costly_adjoint(model) else 0.0
+        return QuasiNewton(problem, budget, seed, self.evaluations_per_start, least_gain)
 
     def _by_own_gradient(self, model: OffersProblem, run: Run, budget: int) -> Study:
         problem = model.problem
@@ -140,7 +153,7 @@ class GradientMethod(PerScenarioMethod):
             raise model.error("model.gradient", str(error)) from None
         names = _with_slopes([*problem.objectives, *problem.constraints], len(problem.lower))
         work = Work(Evaluation(partial(with_own_gradient, problem), names, model.pointwise, (InputError,)))
-        return SearchStudy(model, run, work, QuasiNewton(problem, budget, run.seed, self.evaluations_per_start), budget)
+        return SearchStudy(model, run, work, self._descent(model, problem, budget, run.seed), budget)
 
     def _per_scenario(self, model: OffersProblem, run: Run, budget: int) -> Study:
         assert isinstance(model, OffersPerScenario)
@@ -149,7 +162,7 @@ class GradientMethod(PerScenarioMethod):
 
         def optimiser(problem: Problem, share: int, seed: Sequence[int]) -> OneObjectiveOptimiser:
             if is_exact:
-                return QuasiNewton(problem, share, seed, self.evaluations_per_start)
+                return self._descent(model, problem, share, seed)
             return Stosag(problem, share, seed, 1, lambda _, outputs: outputs[:, 0], self.spread)
 
         evaluation = _with_gradient(each.simulator, len(each.problem.lower), each.pointwise, 1) if is_exact else None

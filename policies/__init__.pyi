@@ -1,3 +1,5 @@
+from ._cycle_limits import CycleLimits as CycleLimits
+from ._cycle_limits import Granted as Granted
 from ._family import Input as Input
 from ._family import PolicyFamily as PolicyFamily
 from ._feedback import FeedbackPolicy as FeedbackPolicy
@@ -14,6 +16,8 @@ from ._rate_schedule import RateSchedule as RateSchedule
 from ._rbf import RadialBasisFamily as RadialBasisFamily
 from ._rbf import RbfPolicy as RbfPolicy
 from ._rbf import rbf_outputs as rbf_outputs
+from ._release import ReleasePolicy as ReleasePolicy
+from ._release import shares_of as shares_of
 from ._rule_curves import Outflow as Outflow
 from ._rule_curves import RuleCurveFamily as RuleCurveFamily
 from ._schedule import Schedule as Schedule

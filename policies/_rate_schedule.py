@@ -72,7 +72,7 @@ class RateSchedule:
         switches: Sequence[float] | None,
         over_injection: float | None,
     ) -> None:
-        self._groups = groups
+        self.groups = groups
         self._cycles = cycles
         self._full = full
         self._switches = switches
@@ -88,35 +88,42 @@ class RateSchedule:
         self.constraint_names = tuple(constraints)
         weights = [one.weights for one in constraints.values()]
         self.constraint_weights = np.reshape(weights, (len(constraints), len(self.names)))
-        self._limits = np.array([one.limit for one in constraints.values()]) + _SLACK
+        self.constraint_limits = np.array([one.limit for one in constraints.values()]) + _SLACK
 
     def constraints(self, points: np.ndarray) -> np.ndarray:
         """Values [point, constraint], which are met at or below 0."""
         sums = np.einsum("pv,cv->pc", points, self.constraint_weights)  # unlike BLAS, the same in any batch
-        return sums - self._limits
+        return sums - self.constraint_limits
 
     def decode(self, point: np.ndarray) -> Cycles:
         """The cycles' ends and rates. What is infeasible is clipped."""
-        by_cycle = point[: self._rate_count].reshape(self._cycles, -1)
-        by_group = np.hsplit(by_cycle, np.cumsum(self._free_counts)[:-1])
-        rates = []
-        for group, shares in zip(self._groups, by_group, strict=True):
-            if self._is_full(group):
-                shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
-            rates.append(_within(shares * group.unit, group.least, group.most_within_total, scale=group.unit))
-
+        rates = self.rates_of(point[: self._rate_count].reshape(self._cycles, -1))
         lengths = _within(point[self._rate_count :], 0.0, 1.0)
         switches = np.cumsum(lengths) if self._switches is None else self._switches
-        return Cycles(ends=_within(np.append(switches, 1.0), 0.0, 1.0), rates=np.hstack(rates))
+        return Cycles(ends=_within(np.append(switches, 1.0), 0.0, 1.0), rates=rates)
+
+    def rates_of(self, by_cycle: np.ndarray) -> np.ndarray:
+        """The rates [cycle, well] that some cycles' variables stand for."""
+        by_group = np.hsplit(by_cycle, np.cumsum(self._free_counts)[:-1])
+        rates = []
+        for group, shares in zip(self.groups, by_group, strict=True):
+            if self.is_full(group):
+                shares = np.column_stack([shares, 1 - shares.sum(axis=1)])
+            rates.append(_within(shares * group.unit, group.least, group.most_within_total, scale=group.unit))
+        return np.hstack(rates)
+
+    def by_shares(self, by_rates: np.ndarray) -> np.ndarray:
+        """The slopes by some cycles' feasible variables, from those by their rates [cycle, well]."""
+        by_group = np.hsplit(by_rates, np.cumsum([len(group.wells) for group in self.groups])[:-1])
+        by_shares = []
+        for group, own in zip(self.groups, by_group, strict=True):
+            by_shares.append(group.unit * (own[:, :-1] - own[:, -1:] if self.is_full(group) else own))
+        return np.hstack(by_shares)
 
     def by_point(self, by_rates: np.ndarray, by_switches: np.ndarray) -> np.ndarray:
         """The gradient by a feasible point, from those by the rates [cycle, well] and by all ends but the last."""
-        by_group = np.hsplit(by_rates, np.cumsum([len(group.wells) for group in self._groups])[:-1])
-        by_shares = []
-        for group, own in zip(self._groups, by_group, strict=True):
-            by_shares.append(group.unit * (own[:, :-1] - own[:, -1:] if self._is_full(group) else own))
         by_lengths = np.cumsum(by_switches[::-1])[::-1]  # a longer cycle delays every later switch
-        return np.append(np.hstack(by_shares), by_lengths[: self._length_count])
+        return np.append(self.by_shares(by_rates), by_lengths[: self._length_count])
 
     def on_bounds(self, point: np.ndarray) -> np.ndarray:
         """The point with each value that `decode` takes for its bound put there, unless that breaks a constraint."""
@@ -130,21 +137,22 @@ class RateSchedule:
 
     # ---- Variables
 
-    def _is_full(self, group: RateGroup) -> bool:
+    def is_full(self, group: RateGroup) -> bool:
+        """Whether the group always flows at its total."""
         return self._full and group.has_total
 
     def _free_count(self, group: RateGroup) -> int:
         """How many of the group's wells have a variable."""
-        return len(group.wells) - 1 if self._is_full(group) else len(group.wells)
+        return len(group.wells) - 1 if self.is_full(group) else len(group.wells)
 
     def _variable_names(self) -> list[str]:
-        wells = [well for group in self._groups for well in _labels(group)[: self._free_count(group)]]
+        wells = [well for group in self.groups for well in _labels(group)[: self._free_count(group)]]
         rates = [f"{well}_cycle_{cycle}" for cycle in range(self._cycles) for well in wells]
         lengths = [f"length_cycle_{cycle}" for cycle in range(self._length_count)]
         return rates + lengths
 
     def _variable_bounds(self) -> Bounds:
-        by_group = [self._share_bounds(group) for group in self._groups]
+        by_group = [self._share_bounds(group) for group in self.groups]
         return Bounds(
             self._steady_point([bounds.low for bounds in by_group], length=0.0),
             self._steady_point([bounds.high for bounds in by_group], length=min(2 / self._cycles, 1.0)),
@@ -154,7 +162,7 @@ class RateSchedule:
         """The bounds of the group's variables in one cycle."""
         least = group.least
         most = group.most_within_total
-        if self._is_full(group):  # a well must make up what the others cannot take, and leave them their least
+        if self.is_full(group):  # a well must make up what the others cannot take, and leave them their least
             most_of_others = most.sum() - most
             least_of_others = least.sum() - least
             least = np.maximum(least, group.total - most_of_others)
@@ -190,17 +198,17 @@ class RateSchedule:
 
     def _cycle_constraints(self) -> dict[str, _Constraint]:
         """Those on one cycle's variables."""
-        owners = np.repeat(np.arange(len(self._groups)), self._free_counts)
-        memberships = [(owners == number).astype(float) for number in range(len(self._groups))]
+        owners = np.repeat(np.arange(len(self.groups)), self._free_counts)
+        memberships = [(owners == number).astype(float) for number in range(len(self.groups))]
         constraints = {}
-        for group, members in zip(self._groups, memberships, strict=True):
-            if self._is_full(group):
+        for group, members in zip(self.groups, memberships, strict=True):
+            if self.is_full(group):
                 constraints[f"{group.wells[-1]}_least"] = _Constraint(members, 1 - group.least[-1] / group.total)
                 constraints[f"{group.wells[-1]}_most"] = _Constraint(-members, group.most[-1] / group.total - 1)
             elif group.has_total:
                 constraints[f"total_{group.title}"] = _Constraint(members, 1.0)
         if self._over_injection is not None:
-            producers, injectors, *_ = self._groups
+            producers, injectors, *_ = self.groups
             produced = memberships[0]
             injected = memberships[1] * injectors.total / producers.total  # also as shares of the producers' total
             constraints["voidage"] = _Constraint(produced - injected, 0.0)
@@ -211,8 +219,8 @@ class RateSchedule:
         """For each well whose change is limited: its weights on one cycle's variables, and that limit."""
         limits = {}
         variables = np.split(np.eye(sum(self._free_counts)), np.cumsum(self._free_counts)[:-1])
-        for group, own in zip(self._groups, variables, strict=True):
-            rows = [*own, -own.sum(axis=0)] if self._is_full(group) else own
+        for group, own in zip(self.groups, variables, strict=True):
+            rows = [*own, -own.sum(axis=0)] if self.is_full(group) else own
             for name, weights, most in zip(_labels(group), rows, group.most_change, strict=True):
                 if most < np.inf:
                     limits[name] = _Constraint(weights, most / group.unit)

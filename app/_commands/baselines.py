@@ -3,24 +3,22 @@
 Each search is a run of its own, in a folder beside the run that it serves. So it resumes, and is made only once.
 """
 
-import hashlib
 import json
 import logging
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from forebay._case.loading import stored_case
 from forebay._case.schema import Case
 from forebay._commands.runs import work
+from forebay._run.baseline_files import digest_of, folder_of_baselines
 from forebay._run.integrity import read_run, run_file_errors
 from forebay._run.opening import open_model, require_offer
 from forebay._run.pairing import Pairing
 from forebay._run.stored import StoredRun
-from forebay.core import InputError, OffersPerScenario, OnProgress, Solution, Tree, suggest
+from forebay.core import InputError, OffersPerScenario, OnProgress, Solution, Tree, baseline_rows, suggest
 from forebay.formats import ArraySource
 from forebay.hpc import RunFileWriter, World, stop_requests
 
@@ -36,11 +34,6 @@ class _Search(NamedTuple):
     inputs: Tree
 
 
-def folder_of_baselines(run_file: Path) -> Path:
-    """Where a run's baselines are kept."""
-    return run_file.with_name(f"{run_file.name}.baselines")
-
-
 def searched_names(stored: StoredRun, names: Sequence[str]) -> list[str]:
     """Those of the baselines asked for that take a search. The others are shown in any case."""
     shown = ["current", *stored.case.model.baseline_names()]
@@ -53,7 +46,7 @@ def searched_names(stored: StoredRun, names: Sequence[str]) -> list[str]:
     return searched
 
 
-def baseline_rows(
+def searched_rows(
     stored: StoredRun, name: str, scenarios: ArraySource | None, progress: OnProgress | None
 ) -> list[Row]:
     """A row for each of the scenarios that the run is evaluated on.
@@ -76,19 +69,7 @@ def baseline_rows(
         rows = model.schedule_rows(solution.parameters[0], scenarios)
     else:
         rows = [_member_row(solution, number) for number in range(len(solution))]
-    kept = ("scenario", "objectives", "constraints", "feasible")
-    return [{"baseline": name, **{key: row[key] for key in kept}} for row in rows]
-
-
-def digest_of(*parts: Any) -> str:
-    """A short name for some text, arrays and trees of them. It is the same once they have been through a run file."""
-    digest = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, Mapping):
-            digest.update(digest_of(*(one for key in sorted(part) for one in (key, part[key]))).encode())
-        else:
-            digest.update(part.encode(errors="replace") if isinstance(part, str) else np.asarray(part).tobytes())
-    return digest.hexdigest()[:12]
+    return baseline_rows(name, rows)
 
 
 def _member_row(solution: Solution, number: int) -> Row:
@@ -103,7 +84,12 @@ def _member_row(solution: Solution, number: int) -> Row:
 
 def _searching_case(tables: Tree, name: str, scenario_set: str, run_file: Path) -> Case:
     """The run's case, with its first objective sought by gradient."""
-    model = tables["model"] | {"policy": {"kind": _POLICY_KINDS[name]}}
+    model = {key: value for key, value in tables["model"].items() if key != "noise"}
+    model["policy"] = {"kind": _POLICY_KINDS[name]}
+    if name == "foresight":
+        model.pop("over", None)
+    if model.get("objectives"):
+        model["objectives"] = dict([next(iter(model["objectives"].items()))])
     method = {"kind": "gradient", "fields": scenario_set}
     return stored_case(json.dumps(tables | {"model": model, "method": method}), run_file, {})
 

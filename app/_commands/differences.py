@@ -69,7 +69,9 @@ def conclusions(differences: Tree, senses: Mapping[str, Sense], has_feedback: bo
 
 
 def _columns(rows: list[Row], group: str) -> dict[str, np.ndarray]:
-    return {name: np.array([row[group][name] for row in rows], dtype=float) for name in rows[0][group]}
+    """Foresight's rows may come from searches that named their constraints otherwise."""
+    names = dict.fromkeys(name for row in rows for name in row[group])
+    return {name: np.array([row[group].get(name, -np.inf) for row in rows], dtype=float) for name in names}
 
 
 def _paired(differences: np.ndarray) -> Tree:

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from forebay._commands.comparison import kept_comparison
 from forebay._commands.jobs import saved_status
 from forebay._models import model_parts
 from forebay._report import facts
 from forebay._report.figures import Drawing, draw_bounds, drawings_of, drawings_of_search
 from forebay._report.style import picture, styled
+from forebay._run.baseline_files import kept_comparison
 from forebay._run.opening import offers
 from forebay._run.stored import RunSelection, StoredRun
 from forebay._run.summary import run_warnings

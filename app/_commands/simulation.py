@@ -69,8 +69,9 @@ def evaluation(
 ) -> Answer:
     """The whole answer of `evaluate`."""
     # Late, so that `simulate` need not load HDF5.
-    from forebay._commands.baselines import baseline_rows, searched_names
-    from forebay._commands.comparison import add_comparison, keep_comparison
+    from forebay._commands.baselines import searched_names, searched_rows
+    from forebay._commands.comparison import add_comparison, comparison_to_keep
+    from forebay._run.baseline_files import keep_comparison
     from forebay._run.stored import StoredRun
 
     def task(world: World) -> Answer:
@@ -80,7 +81,7 @@ def evaluation(
             model = stored.model
             outcome = model.evaluate(stored.solution, Selection(stored, wanted_ids=ids).ids, scenarios)
             for name in searched:
-                outcome["baseline_results"] += baseline_rows(stored, name, scenarios, progress)
+                outcome["baseline_results"] += searched_rows(stored, name, scenarios, progress)
             values = model.labels | outcome
             warn(_failure_warnings(outcome["results"]))
             warn(feasibility_warnings(stored.tree) or _broken_constraint_warnings(outcome["results"]))
@@ -93,7 +94,7 @@ def evaluation(
             add_comparison(stored, values)
             verdicts += values["summary"].get("conclusions", [])
         if searched:
-            keep_comparison(stored, values, scenarios, overrides or {})
+            keep_comparison(stored, comparison_to_keep(stored, values, scenarios, overrides or {}))
         return Answer(with_warnings(values, warnings), model.shown_outputs, "\n".join(filter(None, verdicts)))
 
     return World.detect().lead(task)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forebay._commands.comparison import KeptComparison
+from forebay._run.baseline_files import KeptComparison
 from forebay._run.stored import StoredRun
 from forebay.core import Comparison, difference_in_words, ids_in_words, rounded
 

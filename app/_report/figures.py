@@ -10,8 +10,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from forebay._commands.comparison import KeptComparison
 from forebay._models import model_parts
+from forebay._run.baseline_files import KeptComparison
 from forebay._run.stored import RunSelection, StoredRun
 from forebay.core import Comparison, InputError, SavedRun, Selection, legend, panels, rounded
 from forebay.moea import draw_hypervolume
@@ -81,7 +81,7 @@ def draw_comparison(run: SavedRun, comparison: Comparison) -> Figure:
     groups = {
         f"better than {first}": better,
         "other policies": comparison.feasible & ~better,
-        "infeasible on these flows": ~comparison.feasible,
+        "infeasible on these scenarios": ~comparison.feasible,
     }
     shown = {label: comparison.results[chosen] for label, chosen in groups.items() if chosen.any()}
     figure, by_pair = _pair_panels(run)

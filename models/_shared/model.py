@@ -84,6 +84,12 @@ class Model(OffersProblem, Generic[TableT]):
         """The points [point, variable] with any rounding that the model makes, so that results show what it saw."""
         return points
 
+    def require_mean_for_training(self) -> None:
+        """Refuses any other statistic, for a method that learns from one episode at a time."""
+        if any(over != "mean" for over in self.table.statistics().values()):
+            cause = f"{self.case.method.kind} makes only the mean greatest; gradient and moea find policies for any"
+            raise self.error("model.over", cause)
+
     # ---- What a run says and keeps
 
     @property
@@ -137,16 +143,23 @@ class Model(OffersProblem, Generic[TableT]):
         for row in rows:
             row["controls"] = controls[row["schedule"]]
 
+        answer = self._front_answer(solution, ids, applied.overall)
+        if applied.by_scenario.shape[1] > 1:
+            names = list(self.problem.objectives)
+            means = applied.by_scenario[..., : len(names)].mean(axis=(0, 1))
+            answer["summary"]["scenario_mean"] = _named(names, means)
+        return answer | {"results": rows}
+
+    def _front_answer(self, solution: Solution, ids: np.ndarray, overall: np.ndarray) -> dict[str, Any]:
+        """Its `summary` and `policies`, given those members' results over all the scenarios."""
         names = list(self.problem.objectives)
-        evaluated = applied.overall[:, : len(names)]
+        optimised = solution.objectives[ids]
+        evaluated = overall[:, : len(names)]
         policies = [
             {"id": number, "optimised": _named(names, before), "evaluated": _named(names, after)}
-            for number, before, after in zip(ids.tolist(), members.objectives, evaluated, strict=True)
+            for number, before, after in zip(ids.tolist(), optimised, evaluated, strict=True)
         ]
-        summary = self._degradation(members.objectives.mean(axis=0), evaluated.mean(axis=0))
-        if applied.by_scenario.shape[1] > 1:
-            summary["scenario_mean"] = _named(names, applied.by_scenario[..., : len(names)].mean(axis=(0, 1)))
-        return {"summary": summary, "policies": policies, "results": rows}
+        return {"summary": self._degradation(optimised.mean(axis=0), evaluated.mean(axis=0)), "policies": policies}
 
     def verdict(self, answer: dict[str, Any]) -> str:
         """A line for a person on an answer of `evaluate`, if the model has a baseline to compare with."""

@@ -7,12 +7,23 @@ import numpy as np
 from forebay.core import InputError
 from forebay.formats import read_active, read_permeability, read_porosity
 from forebay.formats.eclipse import keyword_text
-from forebay.models.waterflood._table import Described, DescribedWell
+from forebay.models.waterflood._reservoir_table import Described, DescribedWell
+from forebay.solvers import channel_fields
 
 
 def described_deck(reservoir: Described) -> str:
     """The text of a whole deck, in metric units, that any simulator could run."""
     return "".join(section(reservoir) for section in (_runspec, _grid, _props, _solution, _schedule))
+
+
+def channel_realisations(reservoir: Described) -> np.ndarray:
+    """Permeabilities [realisation, layer, row, col]: the reservoir's own, with its channels. Unseen ones come last."""
+    channels = reservoir.channels
+    assert channels is not None
+    _, rows, cols = reservoir.shape
+    count = channels.training + channels.unseen
+    is_inside = channel_fields((rows, cols), count, channels.seed, channels.width, inside=1.0, outside=0.0) > 0
+    return np.where(is_inside[:, None], channels.permeability_md, _zoned_permeability(reservoir, _active(reservoir)))
 
 
 def _runspec(reservoir: Described) -> str:
@@ -45,14 +56,21 @@ def _grid(reservoir: Described) -> str:
 
 
 def _cell_arrays(reservoir: Described) -> str:
-    shape = reservoir.shape
-    active = read_active(reservoir.active, shape) if reservoir.active else np.ones(shape, dtype=bool)
+    active = _active(reservoir)
     porosity = read_porosity(reservoir.porosity, active) if isinstance(reservoir.porosity, str) else reservoir.porosity
+    arrays = {"ACTNUM": active, "PORO": porosity, "PERMX": _zoned_permeability(reservoir, active)}
+    return "".join(keyword_text(name, np.where(active, values, 0).ravel()) for name, values in arrays.items())
+
+
+def _active(reservoir: Described) -> np.ndarray:
+    return read_active(reservoir.active, reservoir.shape) if reservoir.active else np.ones(reservoir.shape, dtype=bool)
+
+
+def _zoned_permeability(reservoir: Described, active: np.ndarray) -> np.ndarray:
     permeability = _permeability(reservoir.permeability_md, active)
     for zone in reservoir.zones:
         permeability[:, zone.rows[0] : zone.rows[1] + 1, zone.cols[0] : zone.cols[1] + 1] = zone.permeability_md
-    arrays = {"ACTNUM": active, "PORO": porosity, "PERMX": permeability}
-    return "".join(keyword_text(name, np.where(active, values, 0).ravel()) for name, values in arrays.items())
+    return permeability
 
 
 def _permeability(given: float | str, active: np.ndarray) -> np.ndarray:

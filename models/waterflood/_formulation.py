@@ -1,7 +1,9 @@
 """What an optimiser's variables stand for: the deck's schedule, with chosen rates and pressures in cycles."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +12,7 @@ from forebay.formats.eclipse import Outline, Period, Target
 from forebay.models import ModelCase
 from forebay.models.waterflood._table import WaterfloodTable
 from forebay.models.waterflood._well_groups import WellGroups
-from forebay.policies import RateSchedule
+from forebay.policies import CycleLimits, RateSchedule
 from forebay.solvers import DAY
 
 _SHORTEST_PIECE = 1  # second; a switch this near the end of a report step does not cut it
@@ -38,13 +40,14 @@ def cut_at(periods: Sequence[Period], times: np.ndarray) -> list[Period]:
     """The report steps, with each of these times as the end of one."""
     pieces = []
     start = 0.0
+    cuts = np.unique(times).tolist()
     for period in periods:
-        is_inside = (times > start + _SHORTEST_PIECE) & (times < period.until - _SHORTEST_PIECE)
         keywords = period.keywords
-        for until in np.unique(times[is_inside]).tolist():
+        inside = slice(bisect_right(cuts, start + _SHORTEST_PIECE), bisect_left(cuts, period.until - _SHORTEST_PIECE))
+        for until in cuts[inside]:
             pieces.append(period._replace(until=until, keywords=keywords, date=None))
             keywords = []  # they come before the first piece alone
-        pieces.append(period._replace(keywords=keywords))
+        pieces.append(period if keywords is period.keywords else period._replace(keywords=keywords))
         start = period.until
     return pieces
 
@@ -58,6 +61,7 @@ class RateControl:
         self.chosen = wells.chosen
         self.names = list(dict.fromkeys(one.name for one in self.chosen))
         self.start = start
+        self._deck = deck
         self._end = deck.periods[-1].until
         self.has_group_limits = any(period.controls.groups for period in deck.periods if period.until > start)
         self.warnings = [*wells.warnings, *self._warnings_on_history(deck), *self._warnings_on_lost_wells(deck)]
@@ -87,22 +91,64 @@ class RateControl:
     def periods(self, deck: Outline, point: np.ndarray) -> list[Period]:
         """The deck's report steps with the point's limits, cut at its switching times."""
         shares, rates = self.schedule.decode(point)
-        ends = self.seconds(shares)
-        pieces: list[Period] = []
-        made: dict[tuple[int, int], Period] = {}  # steps that share their controls go on doing so
-        begins = 0.0
-        for period in cut_at(deck.periods, np.append(self.start, ends)):
-            middle = (begins + period.until) / 2
-            begins = period.until
-            if middle < self.start:
-                pieces.append(period)
-                continue
-            cycle = int(np.searchsorted(ends, middle))
-            key = (cycle, id(period.controls))
+        history, *by_cycle = self._cut(deck, shares)
+        for periods, values in zip(by_cycle, rates, strict=True):
+            history += self._with_values(deck, periods, values)
+        return history
+
+    def cycle_periods(self, deck: Outline, cycle: int, variables: np.ndarray) -> list[Period]:
+        """Those of one cycle under its variables, if the switches are fixed."""
+        (values,) = self.schedule.rates_of(variables[None])
+        return self._with_values(deck, self._cut(deck, self._fixed_ends)[1 + cycle], values)
+
+    @cached_property
+    def limits(self) -> CycleLimits:
+        """The same limits, for a policy that chooses a cycle at a time."""
+        return CycleLimits(self.schedule)
+
+    @cached_property
+    def deck_values(self) -> np.ndarray:
+        """[cycle, chosen limit]: the deck's own limits as each fixed cycle begins, within the case's bounds."""
+        _, *by_cycle = self._cut(self._deck, self._fixed_ends)
+        low, high = self.limits.bounds
+        values = np.tile(high, (len(by_cycle), 1))
+        for own, periods in zip(values, by_cycle, strict=True):
+            for number, one in enumerate(self.chosen):
+                control = periods[0].wells[self._deck.wells.index(one.name)].control if periods else None
+                if control:
+                    own[number] = control.limits.get(one.limit, np.inf) / one.in_si(1.0)
+        return values.clip(low, high)
+
+    @property
+    def usual_switches(self) -> np.ndarray:
+        """The times between cycles: those that are fixed, or else those of equal cycles."""
+        middle = (self.schedule.lower + self.schedule.upper) / 2
+        return self.seconds(self.schedule.decode(middle).ends[:-1])
+
+    @property
+    def _fixed_ends(self) -> np.ndarray:
+        return self.schedule.decode(self.schedule.lower).ends
+
+    def _cut(self, deck: Outline, shares: np.ndarray) -> list[list[Period]]:
+        """The report steps before the start, and then those of each cycle, which end at these shares of the time."""
+        times = np.append(self.start, self.seconds(shares))
+        pieces = cut_at(deck.periods, times)
+        untils = np.array([period.until for period in pieces])
+        middles = untils - np.diff(untils, prepend=0.0) / 2
+        parts: list[list[Period]] = [[] for _ in times]
+        for period, part in zip(pieces, np.searchsorted(times, middles).tolist(), strict=True):
+            parts[part].append(period)
+        return parts
+
+    def _with_values(self, deck: Outline, periods: list[Period], values: np.ndarray) -> list[Period]:
+        made: dict[int, Period] = {}  # steps that share their controls go on doing so
+        changed = []
+        for period in periods:
+            key = id(period.controls)
             if key not in made:
-                made[key] = period.with_targets(self._targets(deck, period, rates[cycle]), deck.units)
-            pieces.append(made[key]._replace(until=period.until, keywords=period.keywords, date=period.date))
-        return pieces
+                made[key] = period.with_targets(self._targets(deck, period, values), deck.units)
+            changed.append(made[key]._replace(until=period.until, keywords=period.keywords, date=period.date))
+        return changed
 
     def seconds(self, shares: np.ndarray) -> np.ndarray:
         """The times from the deck's START that are these shares of the way through the cycles."""

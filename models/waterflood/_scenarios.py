@@ -20,6 +20,7 @@ from forebay.models.waterflood._decks import (
     restore_keywords,
     store_keywords,
 )
+from forebay.models.waterflood._described import channel_realisations
 from forebay.models.waterflood._doubts import Doubts
 from forebay.models.waterflood._ensemble_files import belonging_together, files_in, matches
 from forebay.models.waterflood._input_warnings import check_ensemble
@@ -78,10 +79,21 @@ class Realisations:
     def _of_case(self, key: str) -> list[Realisation]:
         if self._stored:
             found = [_restored(one) for one in self._stored[key].values()]
+        elif not getattr(self._table, key):
+            found = self._generated(key)
         else:
             found = _read_realisations(getattr(self._table, key), self._decks)
             self._files_read.extend({keyword.file for one in found for keyword in one.keywords})
         return self._checked(found)
+
+    def _generated(self, key: str) -> list[Realisation]:
+        """Those of a described reservoir's channels, if it has any."""
+        reservoir = self._table.reservoir
+        if not (reservoir and reservoir.channels):
+            return []
+        training, unseen = np.split(channel_realisations(reservoir), [reservoir.channels.training])
+        fields = training if key == "realisations" else unseen
+        return _read_array(fields, self._decks) if len(fields) else []
 
     def _checked(self, realisations: list[Realisation]) -> list[Realisation]:
         self._doubts.add(check_ensemble(self._decks, realisations))

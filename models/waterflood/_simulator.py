@@ -1,32 +1,34 @@
-"""One schedule on one realisation, by Forebay's simulator or by another."""
+"""One schedule or policy on one realisation, by Forebay's simulator or by another."""
 
-from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import InputError, Simulator
+from forebay.core import InputError, Policy, Simulator
 from forebay.formats.eclipse import Deck, Findings, Outline, Period, deck_text, read_summary
 from forebay.hpc import EvaluationError
 from forebay.models import evaluation_folder, run_command
-from forebay.models.waterflood._chain_rule import ChainRule
-from forebay.models.waterflood._decks import Decks, Realisation
-from forebay.models.waterflood._formulation import RateControl, cut_at
+from forebay.models.waterflood._chain_rule import by_chosen, by_point
+from forebay.models.waterflood._floods import Floods, schedule_of
+from forebay.models.waterflood._formulation import RateControl
 from forebay.models.waterflood._result_warnings import absurdities, waiting_wells
+from forebay.models.waterflood._stepper import DeckStepper
 from forebay.models.waterflood._valuation import Valuation
-from forebay.policies import RateSchedule
-from forebay.solvers import DAY, PressureSettings
-from forebay.solvers.flood import Controls, Flooder, Production, Stepping
+from forebay.policies import FeedbackFamily, RateSchedule
+from forebay.solvers import DAY
+from forebay.solvers.flood import Production
 
 _DECK_NAME = "CASE.DATA"  # as another simulator is given it
-_MOST_CELLS_KEPT = 200_000  # of realisations that stay ready to flood, which bounds an ensemble's memory
+
+# How the wells are run: by a schedule's variables, by a feedback policy, or if None by the deck's own schedule.
+Operation = np.ndarray | Policy | None
 
 
 class Task(NamedTuple):
     """A simulation to run."""
 
-    point: np.ndarray | None  # None for the deck's own schedule
+    operation: Operation
     realisation: int
 
 
@@ -35,97 +37,79 @@ class Outcome(NamedTuple):
 
     production: Production
     findings: Findings
-
-
-class _Ready(NamedTuple):
-    """A realisation that has been read, and flooded up to the start."""
-
-    deck: Deck
-    flooder: Flooder
+    point: np.ndarray | None  # the variables of the schedule that was followed, unless it was the deck's
 
 
 class Simulation(Simulator):
-    """Runs points on realisations. If `strict`, a search's point fails when its result cannot be trusted.
+    """Runs schedules on realisations. If `strict`, a search's point fails when its result cannot be trusted.
 
-    Without a `control`, it runs only the deck's own schedule.
+    Without a `control`, it runs only the deck's own schedule. With a `stepper` it runs feedback policies too; another
+    simulator then replays the controls that the policy chose in Forebay's.
     """
 
     def __init__(
         self,
-        decks: Decks,
-        realisations: Sequence[Realisation],
+        floods: Floods,
         valuation: Valuation,
         *,
         control: RateControl | None,
-        settings: PressureSettings,
+        stepper: DeckStepper | None,
         strict: bool,
     ) -> None:
         self._table = valuation.table
-        self._decks = decks
-        self._realisations = realisations
+        self._floods = floods
         self._valuation = valuation
         self._control = control
-        self._settings = settings
+        self.stepper = stepper
         self._strict = strict
-        self.scenario_count = len(realisations)
-        self.outputs = ["npv", *valuation.limit_names]
+        self.scenario_count = len(floods.realisations)
+        self.outputs = [*self._table.sought, *valuation.limit_names]
         self.has_gradient = control is not None and not (self._table.simulator or control.has_group_limits)
-        self._ready: dict[int, _Ready] = {}
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_ready": {}}
 
     def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
-        tasks = map(Task, points, scenarios.tolist())
-        return np.array([self._outputs(self.outcome(task)) for task in tasks])
+        return np.array([self.outputs_of(task) for task in map(Task, points, scenarios.tolist())])
 
     def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
         return np.array([self._outputs_and_gradients(task[:-1], int(task[-1])) for task in tasks])
 
+    def outputs_of(self, task: Task) -> list[float]:
+        """Its objectives, and then its excesses over the field's limits."""
+        return self._outputs(self.outcome(task))
+
     def outcome(self, task: Task) -> Outcome:
         """Runs a task on the case's simulator."""
+        if callable(task.operation):
+            assert self.stepper is not None
+            episode = self.stepper.episode_under(task.operation, task.realisation)
+            if self._table.simulator:
+                return self.outcome(task._replace(operation=episode.point))
+            return _judged(self._floods.ready(task.realisation).deck, episode.production, episode.point)
+        point = task.operation
         if self._table.simulator:
-            outline = self._decks.outlined(self._realisations[task.realisation])
-            return self._run_outside(self._table.simulator, outline, task.point)
-        deck, flooder = self._made_ready(task.realisation)
-        production = flooder.flood(_schedule(self._periods_after_start(deck, task.point))).production
-        return _judged(deck, production, chosen=task.point is not None)
+            outline = self._floods.decks.outlined(self._floods.realisations[task.realisation])
+            return self._run_outside(self._table.simulator, outline, point)
+        deck, flooder, _ = self._floods.ready(task.realisation)
+        return _judged(deck, flooder.flood(schedule_of(self._periods_after_start(deck, point))).production, point)
 
     def _outputs(self, outcome: Outcome) -> list[float]:
-        production, findings = outcome
-        if self._strict and findings.objections:
-            raise EvaluationError(findings.objections[0])
-        return [self._valuation.net_present_value(production), *self._valuation.excesses(production).values()]
+        if self._strict and outcome.findings.objections:
+            raise EvaluationError(outcome.findings.objections[0])
+        production = outcome.production
+        return [*self._valuation.objectives(production).values(), *self._valuation.excesses(production).values()]
 
     def _outputs_and_gradients(self, point: np.ndarray, realisation: int) -> np.ndarray:
         assert self._control is not None
-        deck, flooder = self._made_ready(realisation)
+        deck, flooder, _ = self._floods.ready(realisation)
         periods = self._periods_after_start(deck, point)
-        production, slopes = flooder.flood_with_slopes(_schedule(periods), self._valuation.worths)
-        steps = production.seconds[-len(slopes[0].by_pressure_limit) :]
-        chain_rule = ChainRule(self._control, deck.outline, point, periods, steps)
-        outputs = self._outputs(_judged(deck, production, chosen=True))
-        return np.concatenate([outputs, *map(chain_rule.gradient, slopes)])
+        production, of_outputs = flooder.flood_with_slopes(schedule_of(periods), self._valuation.worths)
+        row = self._outputs(_judged(deck, production, point))
+        for slopes in of_outputs:
+            by_step = by_chosen(self._control, deck.outline, periods, production.seconds, slopes)
+            row += by_point(self._control, point, by_step, production.seconds, slopes).tolist()
+        return np.array(row)
 
     def _periods_after_start(self, deck: Deck, point: np.ndarray | None) -> list[Period]:
         return [period for period in self._periods(deck.outline, point) if period.until > self._valuation.start]
-
-    def _made_ready(self, realisation: int) -> _Ready:
-        """The first realisations stay ready, as far as there is room, and so does the latest."""
-        if realisation in self._ready:
-            return self._ready[realisation]
-        if sum(ready.deck.field.mesh.cell_count for ready in self._ready.values()) > _MOST_CELLS_KEPT:
-            _, latest = self._ready.popitem()
-            latest.flooder.close()
-        deck = self._decks.realised(self._realisations[realisation])
-        start = self._valuation.start
-        periods = cut_at(deck.outline.periods, np.array([start]))
-        history = _schedule([period for period in periods if period.until <= start])
-        longest_days = self._table.step_days or np.inf
-        stepping = Stepping(longest=longest_days * DAY, pore_volumes=self._table.step_pore_volumes)
-        flooder = Flooder(deck.field, stepping, self._settings, duration=periods[-1].until, history=history)
-        self._ready[realisation] = _Ready(deck, flooder)
-        return self._ready[realisation]
 
     def _periods(self, outline: Outline, point: np.ndarray | None) -> list[Period]:
         if point is None:
@@ -143,11 +127,34 @@ class Simulation(Simulator):
         first_day = production.seconds[0] / DAY
         if outline.declares("RESTART") and first_day > self._valuation.start / DAY:
             doubt = InputError(
-                f"{self._decks.name}: it restarts, so its first step holds all the earlier production, and no rate "
-                f"can be chosen before then; set model.controls.start to day {np.ceil(first_day):g} or later"
+                f"{self._floods.decks.name}: it restarts, so its first step holds all the earlier production, and no "
+                f"rate can be chosen before then; set model.controls.start to day {np.ceil(first_day):g} or later"
             )
             (findings.warn if point is None else findings.object)(doubt)
-        return Outcome(production, findings)
+        return Outcome(production, findings, point)
+
+
+class UnderFeedback(Simulator):
+    """A simulation whose points are the parameters of a family of policies."""
+
+    has_feedback = True
+
+    def __init__(self, simulation: Simulation, family: FeedbackFamily) -> None:
+        assert simulation.stepper is not None
+        self._simulation = simulation
+        self._family = family
+        self.scenario_count = simulation.scenario_count
+        self.outputs = simulation.outputs
+        self._closed_loop = family.closed_loop(simulation.stepper, self.outputs[0])
+        self.has_gradient = simulation.has_gradient and len(self.outputs) == 1  # a stepper has one reward
+
+    def run(self, points: np.ndarray, scenarios: np.ndarray) -> np.ndarray:
+        tasks = map(Task, map(self._family.policy, points), scenarios.tolist())
+        return np.array([self._simulation.outputs_of(task) for task in tasks])
+
+    def run_tasks_with_gradient(self, tasks: np.ndarray) -> np.ndarray:
+        """One at a time, which bounds the memory."""
+        return np.vstack([self._closed_loop.run_tasks_with_gradient(task[None]) for task in tasks])
 
 
 class WithLinearConstraints(Simulator):
@@ -170,13 +177,8 @@ class WithLinearConstraints(Simulator):
         return np.hstack([outputs, self._schedule.constraints(tasks[:, :-1]), gradients, weights])
 
 
-def _schedule(periods: Sequence[Period]) -> list[tuple[float, Controls]]:
-    return [(period.until, period.controls) for period in periods]
-
-
-def _judged(deck: Deck, production: Production, chosen: bool) -> Outcome:
-    """A flood under `chosen` controls, or else under the deck's own."""
-    warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, chosen)
-    if not chosen:
+def _judged(deck: Deck, production: Production, point: np.ndarray | None) -> Outcome:
+    warnings = deck.findings.warnings + absurdities(production, deck.outline.wells, chosen=point is not None)
+    if point is None:
         warnings += waiting_wells(deck, production)
-    return Outcome(production, Findings(deck.findings.objections, warnings))
+    return Outcome(production, Findings(deck.findings.objections, warnings), point)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from datetime import date, datetime
-from math import prod
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -12,24 +11,21 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from forebay.core import (
     BadKey,
     Command,
-    Count,
     File,
     Idle,
     Method,
     Name,
     NonNegative,
+    OffersSteps,
     Over,
+    OverKey,
     Overriding,
     Positive,
+    Sense,
 )
 from forebay.formats import TableWithUnits
-from forebay.models import ModelTable, SolverTable, TwoPhases
-
-_MOST_CELLS = 20_000_000
-_Index = Annotated[int, Field(ge=0)]
-_Range = tuple[_Index, _Index]  # first and last, from 0
-_Days = Annotated[float, Field(ge=1e-5, le=1e15)]  # from about a second
-_WellName = Annotated[str, Field(pattern=r"^\w[\w-]{0,7}$")]  # as a deck allows
+from forebay.models import ModelTable, PolicyTable, SolverTable
+from forebay.models.waterflood._reservoir_table import Days, Described
 
 
 def _as_list(given: Any) -> Any:
@@ -58,59 +54,6 @@ _Start = Annotated[NonNegative | str, BeforeValidator(_as_text), AfterValidator(
 _Wells = Annotated[tuple[Name, ...], Field(min_length=1)]  # names, which may have wildcards
 _Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]
 _Keywords = Annotated[tuple[Name, ...], AfterValidator(_upper_case)]
-
-
-class Zone(TableWithUnits):
-    """A block of rows and columns, through all the layers, that has a permeability of its own."""
-
-    rows: _Range
-    cols: _Range
-    permeability_md: Positive
-
-
-class DescribedWell(TableWithUnits):
-    """A vertical well. With a rate, its pressure is a limit; without one, it runs at that pressure."""
-
-    kind: Literal["injector", "producer"]
-    at: tuple[_Index, _Index]  # row and column
-    layers: _Range | None = None  # all, if not given
-    pressure_bar: Positive
-    rate_m3_per_day: NonNegative | None = None
-    diameter_m: Positive = 0.2
-    skin: float = 0.0
-
-
-class Described(TableWithUnits):
-    """A reservoir that the case describes in place of a deck: a box of cells [layer, row, col], and its wells."""
-
-    shape: tuple[Count, Count, Count]
-    size_m: tuple[Positive, Positive, Positive]
-    top_m: float = 2000.0
-    active: File | None = None
-    porosity: Annotated[float, Field(gt=0, le=1)] | File = 0.2
-    permeability_md: Positive | File
-    zones: tuple[Zone, ...] = ()
-    vertical_share: NonNegative = 0.1  # vertical over horizontal permeability
-    initial_pressure_bar: Positive = 200.0
-    fluids: TwoPhases = TwoPhases()
-    wells: Annotated[dict[_WellName, DescribedWell], Field(min_length=1)]
-    days: _Days
-    report_days: _Days = 30.0
-
-    @model_validator(mode="after")
-    def _check_places(self) -> Self:
-        layers, rows, cols = self.shape
-        if prod(self.shape) > _MOST_CELLS:
-            raise BadKey("shape", f"has {prod(self.shape):,} cells; the limit is {_MOST_CELLS:,}")
-        for name, well in self.wells.items():
-            row, col = well.at
-            top, bottom = well.layers or (0, 0)
-            if not (row < rows and col < cols and top <= bottom < layers):
-                raise BadKey("wells", f"{name} is off the grid, whose indices start at 0")
-        for number, zone in enumerate(self.zones):
-            if not (zone.rows[0] <= zone.rows[1] < rows and zone.cols[0] <= zone.cols[1] < cols):
-                raise BadKey("zones", f"zone {number} is off the grid; write [first, last], from 0")
-        return self
 
 
 class Economics(TableWithUnits):
@@ -183,10 +126,26 @@ class ControlsTable(TableWithUnits):
         return self
 
 
-class PolicyTable(TableWithUnits):
-    """What is sought: one schedule for all the realisations, or one for each."""
+class ObjectiveTable(TableWithUnits):
+    """A sum over the flood. NPV and oil are made greatest, and the water that is produced or injected least."""
 
-    kind: Literal["schedule", "per-scenario"] = "schedule"
+    measure: Literal["npv", "oil", "water", "injected"] = "npv"
+    discount_rate: Annotated[float, Field(ge=0, le=1)] | None = None  # by default the economics' for NPV, or else 0
+    days: Days | None = None  # from the start, after which nothing counts
+    over: OverKey | None = None  # by default the model's
+    epsilon: Positive | None = None
+
+    @property
+    def sense(self) -> Sense:
+        return "max" if self.measure in ("npv", "oil") else "min"
+
+
+class Noise(TableWithUnits):
+    """The standard deviations of what a feedback policy measures."""
+
+    rate: Annotated[float, Field(ge=0, le=1)] = 0.0  # a share of it
+    water_cut: Annotated[float, Field(ge=0, le=1)] = 0.0
+    pressure_bar: Annotated[float, Field(ge=0, le=1000)] = 0.0
 
 
 class WaterfloodTable(ModelTable):
@@ -198,11 +157,13 @@ class WaterfloodTable(ModelTable):
     ignore: _Keywords = ()  # for Forebay's simulator to leave out
     realisations: _Files = ()
     evaluation_realisations: _Files = ()
-    over: Literal["mean", "worst"] = "mean"
+    over: OverKey = "mean"
+    objectives: Annotated[dict[Name, ObjectiveTable], Field(min_length=1)] | None = None  # by default, the NPV
     economics: Economics = Economics()
     controls: ControlsTable = ControlsTable()
     policy: PolicyTable = PolicyTable()
-    step_days: _Days | None = None  # this and the next limit a time step
+    noise: Noise = Noise()
+    step_days: Days | None = None  # this and the next limit a time step
     step_pore_volumes: Annotated[float, Field(ge=1e-5, le=1)] = 0.025
     pressure: SolverTable = SolverTable()
     simulator: Command | None = None  # an external one, such as OPM Flow
@@ -211,14 +172,17 @@ class WaterfloodTable(ModelTable):
     note: str = ""
 
     usual_method = "kriging-swarm"
+    usual_presets = {"ppo": "field"}  # noqa: RUF012
     scenario_key = "realisations"
     changeable_on_resume = ("pressure", "simulator", "timeout_seconds", "folder")
-    changeable_on_evaluation = ("economics", "step_days", "step_pore_volumes", *changeable_on_resume)
+    changeable_on_evaluation = ("economics", "noise", "step_days", "step_pore_volumes", *changeable_on_resume)
 
     @model_validator(mode="after")
     def _check_source(self) -> Self:
         if (self.deck is None) == (self.reservoir is None):
             raise BadKey("deck", "give either this or a [model.reservoir] table")
+        if clash := next((name for name in self.objectives or () if name.startswith("field_")), None):
+            raise BadKey("objectives", f"{clash} is named as the field's limits are; choose another name")
         return self
 
     @classmethod
@@ -228,7 +192,12 @@ class WaterfloodTable(ModelTable):
 
     @property
     def kind_of_points(self) -> str:
-        return self.policy.kind
+        return self.policy.kind or "schedule"
+
+    @property
+    def sought(self) -> dict[str, ObjectiveTable]:
+        """The objectives, by name."""
+        return self.objectives or {"npv": ObjectiveTable()}
 
     def given_keys(self) -> dict[str, Any]:
         return super().given_keys() | {"folder": self.folder}  # its default depends on where the case file was
@@ -240,8 +209,14 @@ class WaterfloodTable(ModelTable):
         else:
             for key in ("gas_price", "gas_injection_cost"):
                 yield Idle(f"model.economics.{key}", "only model.simulator has gas")
+        yield from self.policy.idle_keys(method)
         if self.policy.kind == "per-scenario":
             yield Idle("model.over", "each realisation has a schedule of its own")
+        if not (self.policy.has_feedback or method.needs is OffersSteps):
+            for key in Noise.model_fields:
+                yield Idle(f"model.noise.{key}", "only a feedback policy measures anything")
+        if self.reservoir and self.realisations:
+            yield Idle("model.reservoir.channels.training", "model.realisations gives the realisations")
         controls = self.controls
         if controls.capacity == "full" or not (controls.producers and controls.injectors):
             yield Idle("model.controls.over_injection", "it links producers and injectors at non-full capacity")
@@ -249,7 +224,9 @@ class WaterfloodTable(ModelTable):
             yield from self.reservoir.fluids.idle_keys("model.reservoir.fluids")
 
     def statistics(self) -> dict[str, Over]:
-        return {"npv": "mean" if self.policy.kind == "per-scenario" else self.over}
+        if self.policy.kind == "per-scenario":
+            return dict.fromkeys(self.sought, "mean")
+        return {name: self.over if one.over is None else one.over for name, one in self.sought.items()}
 
     def unit_of(self, objective: str) -> str:
-        return "$"
+        return "$" if self.sought.get(objective, ObjectiveTable()).measure == "npv" else "m³"

@@ -14,6 +14,7 @@ from forebay.core import (
     OffersPerScenario,
     OffersScenarioSets,
     OffersSteps,
+    Over,
     OverScenarios,
     PerScenario,
     Policy,
@@ -48,9 +49,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
 
     def __init__(self, case: ModelCase[WellControlTable], world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
-        kinds = case.method.policy_kinds
-        if self.table.policy.kind not in (None, *kinds):
-            raise self.error("model.policy.kind", f"{case.method.kind} finds only {' or '.join(kinds)} policies")
+        self.table.policy.require_that_method_finds_it(case)
         if stored:
             self.flood = Flood(case, world, stored["active"], stored["porosity"])
         else:
@@ -77,7 +76,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
         reservoir = self.flood.reservoir
         usual = _STARTING_OPENING * reservoir.equal_openings()
         interface = Interface(reservoir.opening_bounds(), reservoir.observation_bounds(), usual)
-        return FeedbackFamily(policy.kind, interface, policy.bases if policy.kind == "rbf" else policy.units)
+        return FeedbackFamily(policy.kind, interface, policy.size(self.case.method))
 
     def policies(self, solution: Solution) -> list[Policy]:
         """A policy for each member of a solution."""
@@ -98,8 +97,8 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
         stepper = self.flood.simulator(fields, self.table.fidelity)
         family = self._family
         if family is None:
-            return _schedule_problem(_under_schedules(stepper))
-        return _recovery_problem(family.closed_loop(stepper, "recovery"), family.bounds, family.start)
+            return _schedule_problem(_under_schedules(stepper), self.table.over)
+        return _recovery_problem(family.closed_loop(stepper, "recovery"), self.table.over, family.bounds, family.start)
 
     @property
     def pointwise(self) -> bool:
@@ -132,7 +131,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
     def per_scenario(self) -> PerScenario:
         stepper = self.flood.simulator(self.optimised_fields, self.table.fidelity)
         simulator = _under_schedules(stepper)
-        problem = _schedule_problem(simulator)
+        problem = _schedule_problem(simulator, "mean")
         all_open = problem.upper[None]
         return PerScenario(
             problem=problem,
@@ -141,6 +140,14 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
             steps=stepper.step_count,
             baselines={"equal_openings_recovery": float(problem.evaluate(all_open)[0, 0])},
         )
+
+    def schedule_rows(self, point: np.ndarray, scenarios: ArraySource | None) -> list[Tree]:
+        schedule = Schedule(point.reshape(self.table.control_steps, -1))
+        return simulation_answer(self.flood.apply([schedule], self.fields.given_or_evaluation(scenarios)))["results"]
+
+    def inputs_for_foresight(self, scenarios: ArraySource | None) -> Tree:
+        fields = self.fields.given_or_evaluation(scenarios)
+        return self.inputs() | {"training_fields": fields, "evaluation_fields": fields[:0]}
 
     # ---- Steps
 
@@ -151,6 +158,7 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
     def plan_training(self, levels: Sequence[float], fidelities: Sequence[float]) -> Tree:
         if self.table.fidelity != 1:
             raise self.error("model.fidelity", "PPO does not use it; set method.fidelities instead")
+        self.require_mean_for_training()
         flood = self.flood
         field_count = self.fields.training_count
         superposed = flood.fidelities_in_budget(field_count, fidelities)
@@ -210,12 +218,14 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
         seen = self.fields.are_among(fields, self.optimised_fields)
         if any(seen):
             _log.warning("Of these %d fields, the run optimised on %d.", len(seen), sum(seen))
-        return evaluation_answer(dict(zip(ids.tolist(), floods, strict=True)), equal, seen)
+        return evaluation_answer(
+            dict(zip(ids.tolist(), floods, strict=True)), equal, seen, self.table.statistics()["recovery"]
+        )
 
     def verdict(self, answer: dict[str, Any]) -> str:
         summary = answer["summary"]
         comparison = f"{summary['recovery']:.4f} against {summary['equal_openings_recovery']:.4f} with equal openings"
-        return gain_verdict(answer, "Mean recovery", comparison)
+        return gain_verdict(answer, f"{summary['over']['recovery'].capitalize()} recovery", comparison)
 
 
 def _under_schedules(stepper: Stepper) -> ClosedLoop:
@@ -223,12 +233,12 @@ def _under_schedules(stepper: Stepper) -> ClosedLoop:
     return ClosedLoop(stepper, partial(Schedule.from_points, stepper.step_count), "recovery")
 
 
-def _schedule_problem(simulator: ClosedLoop) -> Problem:
+def _schedule_problem(simulator: ClosedLoop, over: Over) -> Problem:
     stepper = simulator.stepper
-    return _recovery_problem(simulator, Bounds(*np.tile(stepper.control_bounds, stepper.step_count)))
+    return _recovery_problem(simulator, over, Bounds(*np.tile(stepper.control_bounds, stepper.step_count)))
 
 
-def _recovery_problem(simulator: ClosedLoop, bounds: Bounds, start: np.ndarray | None = None) -> Problem:
-    """The most recovery, as a mean over the simulator's fields."""
-    evaluate = OverScenarios(simulator, [Fold("recovery", "mean", "max")])
+def _recovery_problem(simulator: ClosedLoop, over: Over, bounds: Bounds, start: np.ndarray | None = None) -> Problem:
+    """The most recovery, by this statistic over the simulator's fields."""
+    evaluate = OverScenarios(simulator, [Fold("recovery", over, "max")])
     return Problem(bounds.low, bounds.high, {"recovery": "max"}, evaluate, start=start)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from forebay.core import Over, baseline_rows, fold
 from forebay.solvers import Trajectories
 
 
@@ -14,7 +15,9 @@ def simulation_answer(floods: Sequence[Trajectories]) -> dict[str, Any]:
     return {"results": rows}
 
 
-def evaluation_answer(floods: Mapping[int, Trajectories], equal: Trajectories, seen: Sequence[bool]) -> dict[str, Any]:
+def evaluation_answer(
+    floods: Mapping[int, Trajectories], equal: Trajectories, seen: Sequence[bool], over: Over
+) -> dict[str, Any]:
     """The floods of a run's members, by id, beside those under `equal` openings.
 
     `seen` says of each field whether the run optimised on it.
@@ -28,10 +31,12 @@ def evaluation_answer(floods: Mapping[int, Trajectories], equal: Trajectories, s
             row["outputs"]["seen_in_training"] = was_seen
             rows.append(row)
 
-    recovery = float(np.mean([own.total_recovery for own in floods.values()]))
-    baseline = float(equal.total_recovery.mean())
+    recovery = float(np.mean([fold(own.total_recovery, over, "max") for own in floods.values()]))
+    baseline = float(fold(equal.total_recovery, over, "max"))
     gain = recovery / baseline - 1 if baseline else None
-    return {"summary": {"recovery": recovery, "equal_openings_recovery": baseline, "gain": gain}, "results": rows}
+    summary = {"recovery": recovery, "equal_openings_recovery": baseline, "gain": gain}
+    current = baseline_rows("current", simulation_answer([equal])["results"])
+    return {"summary": summary, "results": rows, "baseline_results": current}
 
 
 def _row(number: int, floods: Trajectories, field: int) -> dict[str, Any]:

@@ -14,14 +14,14 @@ from forebay.core import (
     Idle,
     Method,
     NonNegative,
-    OffersSteps,
     Over,
+    OverKey,
     Positive,
     Seed,
     Share,
 )
 from forebay.formats import TableWithUnits
-from forebay.models import ModelTable, SolverTable, TwoPhases
+from forebay.models import ModelTable, PolicyTable, SolverTable, TwoPhases
 
 _MOST_CELLS = 200_000_000
 _MOST_TIME_STEPS = 1_000_000
@@ -77,14 +77,6 @@ class Pressure(SolverTable):
         return self
 
 
-class PolicyTable(TableWithUnits):
-    """What is sought. By default that is whatever the method usually finds."""
-
-    kind: Literal["schedule", "per-scenario", "neural", "rbf"] | None = None
-    units: Annotated[int, Field(gt=0, le=1000)] | None = None  # of a neural policy that is searched for
-    bases: Annotated[int, Field(gt=0, le=1000)] | None = None  # of an rbf policy
-
-
 class WellControlTable(ModelTable):
     """A reservoir, its wells and its permeability fields. Lists run over (row, col) or (layer, row, col)."""
 
@@ -106,6 +98,7 @@ class WellControlTable(ModelTable):
     evaluation_fields: File | None = None
     ensemble: File | None = None
     generator: Annotated[ChannelGenerator | KrigedGenerator, Field(discriminator="kind")] | None = None
+    over: OverKey = "mean"
     policy: PolicyTable = PolicyTable()
     selection: FieldSelection = FieldSelection()
     pressure: Pressure = Pressure()
@@ -183,12 +176,9 @@ class WellControlTable(ModelTable):
         return "channel" if has_channels else "kriged"
 
     def idle_keys(self, method: Method) -> Iterator[Idle]:
-        if self.policy.kind != "rbf":
-            yield Idle("model.policy.bases", 'model.policy.kind is not "rbf"')
-        if method.needs is OffersSteps:
-            yield Idle("model.policy.units", "method.hidden_layers gives the size of its network")
-        elif self.policy.kind != "neural":
-            yield Idle("model.policy.units", 'model.policy.kind is not "neural"')
+        yield from self.policy.idle_keys(method)
+        if self.policy.kind == "per-scenario":
+            yield Idle("model.over", "each field has a schedule of its own")
         if len(self.shape) == 3:
             yield Idle("model.thickness_m", "model.size_m gives the thickness of a 3D grid")
         if self.fields:
@@ -200,7 +190,7 @@ class WellControlTable(ModelTable):
             yield Idle("model.two_phase.density_kg_m3", "a 2D grid has no gravity")
 
     def statistics(self) -> dict[str, Over]:
-        return {"recovery": "mean"}
+        return {"recovery": "mean" if self.policy.kind == "per-scenario" else self.over}
 
     def unit_of(self, objective: str) -> str:
         return "share of pore volume"

@@ -1,5 +1,7 @@
+from ._adjoint import Adjoint as Adjoint
 from ._adjoint import Slopes as Slopes
 from ._adjoint import Worth as Worth
+from ._adjoint import slopes_along as slopes_along
 from ._controls import LIQUID_RATE as LIQUID_RATE
 from ._controls import OIL_RATE as OIL_RATE
 from ._controls import RESERVOIR_RATE as RESERVOIR_RATE
@@ -25,5 +27,6 @@ from ._oilfield import Production as Production
 from ._simulator import TwoPhaseSimulator as TwoPhaseSimulator
 from ._step_length import Stepping as Stepping
 from ._trail import MOST_TRAIL_BYTES as MOST_TRAIL_BYTES
+from ._trail import Trail as Trail
 from ._trail import footprint_bytes as footprint_bytes
 from ._upscaling import Upscaled as Upscaled

@@ -4,9 +4,9 @@ It goes back through the steps with two values for each node: that of one more u
 of water in place of oil. They obey the flood's own equations, transposed. Water's value is carried up the flow, and
 the liquid's is a pressure, which the flood's own solver finds.
 
-A step predicts its saturation in the earlier step's flux, solves for pressure, and moves the water. Here those three are
-undone in turn. The gradient is approximate, since it holds fixed the fluids' weights, the steps' lengths, and the times
-at which economic limits close wells.
+A step predicts its saturation in the earlier step's flux, solves for pressure, and moves the water. Here those three
+are undone in turn. The gradient is approximate, since it holds fixed the fluids' weights, the steps' lengths, and the
+times at which economic limits close wells.
 """
 
 from collections.abc import Sequence
@@ -29,11 +29,15 @@ from forebay.solvers.flood._trail import Trail
 
 
 class Worth(NamedTuple):
-    """What a result gains from a unit of each of a flood's surface volumes. Each is [step], or one step's value."""
+    """What a result gains from a unit of each of a flood's surface volumes, and of its bottom-hole pressures.
+
+    Each is [step] if it is the same for all wells, or else [step, well]; or it is one step's part of that.
+    """
 
     oil: np.ndarray
     water: np.ndarray
     injected: np.ndarray
+    pressure: np.ndarray
 
 
 class Slopes(NamedTuple):
@@ -145,6 +149,7 @@ class Adjoint:
         water_for_oil = worth.water / factor[WATER] - oil
         earned = np.where(inflow > 0, worth.injected / factor[WATER], -oil - step.wells.water_share * water_for_oil)
         gains.inflow[:] += earned
+        gains.pressure[self._wells] += worth.pressure / step.footprint.seconds
         gains.saturation[self._wells] += np.maximum(-inflow, 0.0) * water_for_oil
 
     def _undo_transport(self, step: LinearStep, gains: _Gains, guess: np.ndarray) -> np.ndarray:
@@ -178,7 +183,7 @@ class Adjoint:
             inflow=footprint.wells.inflow,
             pressure=footprint.pressure[wells],
             by_inflow=gains.inflow + value[wells],
-            by_pressure=np.where(at_pressure, -outflow[wells], 0.0),
+            by_pressure=np.where(at_pressure, gains.pressure[wells] - outflow[wells], 0.0),
         )
 
         earlier = self._no_gains()

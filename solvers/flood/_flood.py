@@ -25,35 +25,64 @@ class FloodResult(NamedTuple):
     saturation: np.ndarray
 
 
+class FloodSoFar:
+    """A flood that can go on. It does not depend on any other that shares its solver."""
+
+    def __init__(self, state: TwoPhaseFlood, solver: PressureSolver, steps: list[TimeStep]) -> None:
+        self.state = state
+        self.steps = steps
+        self._solver = solver
+
+    @property
+    def has_flowed(self) -> bool:
+        return bool(self.steps)
+
+    @property
+    def production(self) -> Production:
+        return Production(*(np.array(column) for column in zip(*self.steps, strict=True)))
+
+    def follow(self, schedule: Schedule, trail: Trail | None = None) -> None:
+        """Goes on under this schedule, which leaves any `trail`."""
+        self._solver.forget()
+        for until, controls in schedule:
+            self.steps += self.state.advance(controls, until, trail)
+
+
 class Flooder:
     """Floods one field many times, for so many seconds in all. A `history` that they share is simulated once."""
 
     def __init__(
         self, field: Oilfield, stepping: Stepping, settings: PressureSettings, duration: float, history: Schedule = ()
     ) -> None:
-        self._field = field
+        self.field = field
         self._solver: PressureSolver = pressure_solver(field, settings)
-        self._start = TwoPhaseFlood(field, self._solver, stepping, duration)
-        self._history = _follow(self._start, history)
+        self._start = FloodSoFar(TwoPhaseFlood(field, self._solver, stepping, duration), self._solver, [])
+        self._start.follow(history)
+
+    def begin(self) -> FloodSoFar:
+        """A new flood, at the end of the history."""
+        shared = (self.field, self._solver, self._start.state.links)
+        state = deepcopy(self._start.state, {id(part): part for part in shared})
+        return FloodSoFar(state, self._solver, list(self._start.steps))
 
     def flood(self, schedule: Schedule, trail: Trail | None = None) -> FloodResult:
-        """The history, and then this schedule, which leaves any `trail`. It does not depend on earlier floods."""
-        shared = (self._field, self._solver, self._start.links)
-        state = deepcopy(self._start, {id(part): part for part in shared})
-        self._solver.forget()
-        steps = self._history + _follow(state, schedule, trail)
-        columns = [np.array(column) for column in zip(*steps, strict=True)]
-        return FloodResult(Production(*columns), state.saturation)
+        """The history, and then this schedule."""
+        flood = self.begin()
+        flood.follow(schedule, trail)
+        return FloodResult(flood.production, flood.state.saturation)
 
     def flood_with_slopes(
         self, schedule: Schedule, worths_of: Callable[[Production], Sequence[Worth]]
     ) -> tuple[Production, list[Slopes]]:
         """A flood, and the slopes of some of its results in the steps after the history. It must have no groups."""
-        with Trail(self._field) as trail:
+        with Trail(self.field) as trail:
             production = self.flood(schedule, trail).production
             worths = worths_of(production)
-            adjoints = [Adjoint(self._field, self._solver) for _ in worths]
-            return production, slopes_along(trail, self._field, adjoints, worths)
+            return production, slopes_along(trail, self.field, [self.adjoint() for _ in worths], worths)
+
+    def adjoint(self) -> Adjoint:
+        """A new one, at the end of a flood."""
+        return Adjoint(self.field, self._solver)
 
     def close(self) -> None:
         """Frees the pressure solver now, and not when it is collected."""
@@ -68,7 +97,3 @@ def flood(field: Oilfield, schedule: Schedule, stepping: Stepping, settings: Pre
         return flooder.flood(schedule)
     finally:
         flooder.close()
-
-
-def _follow(state: TwoPhaseFlood, schedule: Schedule, trail: Trail | None = None) -> list[TimeStep]:
-    return [step for until, controls in schedule for step in state.advance(controls, until, trail)]

@@ -73,7 +73,8 @@ def linear_step(field: Oilfield, conduits: FieldConduits, footprint: Footprint) 
     route = route_of(links, flux, conduits.sinking)
     storage = liquids.room[:, WATER] / footprint.seconds
     transport = Transport(links, route, wells.inflow, curves, storage, saturation)
-    slopes = LinkSlopes(*np.zeros((3, len(links.other))), water_fraction=np.empty(len(flux)))
+    by_saturation, by_pressure, water_by_pressure = np.zeros((3, len(links.other)))
+    slopes = LinkSlopes(by_saturation, by_pressure, water_by_pressure, water_fraction=np.empty(len(flux)))
     thinning = (liquids_at(field, footprint.pressure[cells] + BAR).fluidity / liquids.fluidity - 1) / BAR
     _find_slopes(transport, phases, thinning, slopes)
     water_balance = linearise(transport, saturation, phases)

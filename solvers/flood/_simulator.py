@@ -127,7 +127,7 @@ class TwoPhaseSimulator(WellSimulator):
         by_pressure = np.bincount(field.perforations.cell, by_well_pressure, field.mesh.cell_count)
         adjoint.end_with(by_saturation[self._active], by_pressure)
         nothing = np.zeros(end.time_steps)
-        recovery = Worth(oil=nothing + 1 / self.pore_volume.sum(), water=nothing, injected=nothing)
+        recovery = Worth(oil=nothing + 1 / self.pore_volume.sum(), water=nothing, injected=nothing, pressure=nothing)
         with trail:
             (slopes,) = slopes_along(trail, field, [adjoint], [recovery])
         by_saturation[self._active] = adjoint.water_value * field.pore_volume

@@ -56,5 +56,6 @@ def test_check_says_which_gradient_and_its_memory(tmp_path):
     assert model["adjoint_megabytes_per_time_step"] == round(4 * (90 + 94 + connections) / 2**20, 3)
     assert model["gradient"] == "adjoint" and model["adjoint_most_megabytes_in_memory"] == 256
 
-    grouped = write_deck(tmp_path, ("TSTEP\n 4*100", "GCONINJE\n FIELD WATER RATE 15 /\n/\nTSTEP\n 4*100"))
+    group = ("TSTEP\n 4*100", "GCONINJE\n FIELD WATER RATE 15 /\n/\nTSTEP\n 4*100")
+    grouped = write_deck(tmp_path, group, ("PVTW\n 200 1 0", "PVTW\n 200 1 4e-5"))
     assert "StoSAG" in forebay.check(forebay.load_case(grouped, BY_GRADIENT))["model"]["gradient"]
