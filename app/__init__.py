@@ -7,6 +7,9 @@ numerical library.
 
 import lazy_loader
 
+from forebay._commands.gymnasium_ids import register_with_gymnasium as _register_with_gymnasium
+
+_register_with_gymnasium()
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 
 __all__ = [

@@ -19,7 +19,7 @@ class Names(NamedTuple):
 
 
 class Best(NamedTuple):
-    """The one result of a search for a single objective."""
+    """The one result of a search for a single objective, or of training."""
 
     variables: np.ndarray
     objectives: dict[str, float]
@@ -85,11 +85,24 @@ class Solution:
         return Best(self.parameters[0], {name: float(self.objectives[0, 0])}, bool(self.feasible[0]))
 
     @property
+    def only_policy(self) -> Best | None:
+        """With all its objectives, if the solution is one policy that is kept as arrays."""
+        if self.has_variables or len(self) != 1:
+            return None
+        objectives = dict(zip(self.names.objectives, self.objectives[0].tolist(), strict=True))
+        return Best(self.parameters[0], objectives, bool(self.feasible[0]))
+
+    @property
     def least_violations(self) -> dict[str, float]:
-        """By how much the nearest member breaks each constraint that it breaks. It is empty if any is feasible."""
-        if self.feasible.any():
-            return {}
+        """By how much the nearest member breaks each constraint that it breaks. It is empty if any is feasible.
+
+        Members for each scenario count as one, with the worst of each constraint.
+        """
         excess = np.maximum(self.constraints, 0)
+        if self.kind == "per-scenario":
+            excess = excess.max(axis=0, keepdims=True)
+        elif self.feasible.any():
+            return {}
         nearest = excess[excess.sum(axis=1).argmin()].tolist()
         return {name: amount for name, amount in zip(self.names.constraints, nearest, strict=True) if amount > 0}
 

@@ -1,7 +1,7 @@
 """A family of policies: a rule whose parameters are the variables of a search."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -20,11 +20,11 @@ class Input(NamedTuple):
 class PolicyFamily(ABC):
     """The policies of one kind and size. Each control has a scale, which may change with time.
 
-    The rule is written twice. `rule(observations, scales, parameters, **constants)` uses NumPy alone, since its source
-    is what an export holds. `lane_rule` names the same for compiled code, in `_lane_rules.py`.
+    The rule is written twice. A function of observations, scales, parameters and the `constants` uses NumPy alone,
+    since its source is what an export holds; `_release.py` lists those. `lane_rule` names the same for compiled code,
+    in `_lane_rules.py`.
     """
 
-    rule: ClassVar[Callable[..., np.ndarray]]
     lane_rule: ClassVar[str]
 
     variable_names: list[str]
@@ -44,10 +44,6 @@ class PolicyFamily(ABC):
     @abstractmethod
     def prepared(self, points: np.ndarray) -> np.ndarray:
         """The points [point, variable] as the lane rule takes them."""
-
-    def controls(self, point: np.ndarray, observations: np.ndarray, scales: np.ndarray) -> np.ndarray:
-        """The controls [..., control] that one point's policy gives for observations [..., input]."""
-        return type(self).rule(observations, scales, point, **self.constants)
 
     def compiled_rule(self) -> Any:
         """The lane rule. Loading it loads Numba."""

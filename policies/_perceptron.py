@@ -28,7 +28,6 @@ def perceptron(
 class PerceptronFamily(PolicyFamily):
     """Networks with so many hidden units."""
 
-    rule = staticmethod(perceptron)
     lane_rule = "perceptron"
 
     def __init__(self, inputs: Sequence[Input], controls: Sequence[str], units: int | None) -> None:

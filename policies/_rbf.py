@@ -82,7 +82,6 @@ def radial_basis(
 class RadialBasisFamily(PolicyFamily):
     """`RbfPolicy` between observations and controls in their own units."""
 
-    rule = staticmethod(radial_basis)
     lane_rule = "radial_basis"
 
     def __init__(self, inputs: Sequence[Input], controls: Sequence[str], bases: int | None) -> None:

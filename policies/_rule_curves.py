@@ -60,7 +60,6 @@ class RuleCurveFamily(PolicyFamily):
     The inputs are the season and then the storages, each from its dead storage to its capacity.
     """
 
-    rule = staticmethod(rule_curves)
     lane_rule = "rule_curves"
 
     def __init__(

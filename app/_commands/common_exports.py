@@ -22,8 +22,14 @@ def exports_of(case: Case) -> dict[str, Export]:
 def _front(selection: Selection) -> Rows:
     solution = selection.run.solution
     selection.refuse_ids_if_per_scenario("front")
-    if solution.best and not solution.has_variables:
-        return Rows(["id", *solution.best.objectives], [(0, *solution.best.objectives.values())])
+    best = solution.best or solution.only_policy
+    if best and not solution.has_variables:
+        header = ["id", *best.objectives]
+        row = [0, *best.objectives.values()]
+        if solution.names.constraints:
+            header += [*solution.names.constraints, "feasible"]
+            row += [*solution.constraints[0].tolist(), int(best.feasible)]
+        return Rows(header, [row])
     members = selection.members
     names = members.names
     header = ["id", *names.objectives, *names.constraints, "feasible", *names.variables]

@@ -35,10 +35,10 @@ def drawings_of_search(selections: Sequence[RunSelection]) -> list[Drawing]:
         return [
             Drawing("progress", "The objective over the search, where feasible", partial(draw_progress, selections))
         ]
-    return [
-        Drawing("front", "The front, for each pair of objectives", partial(draw_front, selections)),
-        Drawing("hypervolume", "Hypervolume over the search", partial(draw_hypervolume, selections)),
-    ]
+    drawings = [Drawing("front", "The front, for each pair of objectives", partial(draw_front, selections))]
+    if searches := [selection for selection in selections if selection.run.solution.has_variables]:
+        drawings.append(Drawing("hypervolume", "Hypervolume over the search", partial(draw_hypervolume, searches)))
+    return drawings
 
 
 def drawings_of(selection: RunSelection, comparisons: Sequence[Comparison]) -> list[Drawing]:
@@ -56,7 +56,7 @@ def drawings_of(selection: RunSelection, comparisons: Sequence[Comparison]) -> l
 def draw_front(selections: Sequence[Selection]) -> Figure:
     """A scatter plot for each pair of objectives."""
     run = selections[0].run
-    fronts = [selection.members.objectives for selection in selections]
+    fronts = [selection.run.solution.objectives[selection.ids] for selection in selections]
     objectives = run.solution.names.objectives
     if len(objectives) < 2:
         raise InputError(f"{run.path}: has one objective, so its front is one point")

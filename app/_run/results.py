@@ -1,11 +1,15 @@
 """A Solution as the `results` group of a run file. Nothing else knows the group's layout.
 
 Points of a problem are a `front`. A network is `policy`, an operator's tables are `tables`, and a schedule for each
-scenario is `controls`. With one objective there is also `best`. Names are kept as JSON, since an objective's is the
-user's and may be no name for HDF5.
+scenario is `controls`. With one objective there is also `best`. A network whose results are not just its returns has
+those as a `front` of one member. Names are kept as JSON, since an objective's is the user's and may be no name
+for HDF5.
 """
 
 import json
+from dataclasses import replace
+
+import numpy as np
 
 from forebay.core import Names, Solution, Tree
 
@@ -30,6 +34,8 @@ def results_of(solution: Solution | None) -> Tree:
         results[_GROUP_OF_KIND[solution.kind]] = solution.arrays
     else:
         results["controls"] = solution.arrays["controls"]
+    if "policy" in results and solution.by_scenario is None:
+        results["front"] = _front_of(replace(solution, parameters=np.empty((1, 0))))
     if solution.by_scenario is not None:
         (objective,) = solution.names.objectives
         results[objective] = solution.by_scenario
@@ -40,8 +46,10 @@ def solution_in(results: Tree, kind_of_points: str = "variables") -> Solution | 
     """The solution in a group, if it has one. A front does not say what its points are, so the model must."""
     if not results:
         return None
+    if "front" in results and "policy" in results:
+        return replace(_front_in(results["front"], "neural"), arrays=results["policy"])
     if "front" in results:
-        return _front_in(results["front"], kind_of_points)
+        return _front_in(results["front"], "per-scenario" if "scenario" in results["front"] else kind_of_points)
     best = results["best"]
     ((objective, value),) = json.loads(best["objectives"]).items()
     for kind, group in _GROUP_OF_KIND.items():
@@ -63,6 +71,8 @@ def _front_of(solution: Solution) -> Tree:
     }
     if solution.seeds is not None:
         front["seed"] = solution.seeds
+    if solution.kind == "per-scenario":
+        front["scenario"] = np.arange(len(solution))
     names = solution.names._replace(objectives=dict(solution.names.objectives))
     return front | {"names": json.dumps(names._asdict())}
 

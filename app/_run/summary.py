@@ -32,7 +32,7 @@ def summarise(tree: Tree) -> dict[str, Any]:
 
 
 def _facts_of(solution: Solution, tree: Tree) -> dict[str, Any]:
-    best = solution.best
+    best = solution.best or solution.only_policy
     names = solution.names
     facts: dict[str, Any] = {"best": best and best._asdict()}
     if best is None:

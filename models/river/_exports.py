@@ -7,6 +7,7 @@ from forebay.formats import as_text
 from forebay.models.river._look_up_table import look_up_table
 from forebay.models.river._model import RiverBasin
 from forebay.models.river._table_operator import TableOperator
+from forebay.models.river._wiring import released_in
 from forebay.solvers.river import Outlet, River, Series
 
 _UNITS = {
@@ -50,6 +51,15 @@ def _policy_arrays(selection: Selection) -> dict[str, np.ndarray]:
         else:
             arrays[name] = value
     return arrays
+
+
+def _described_arrays(selection: Selection) -> dict[str, np.ndarray]:
+    """The same with their kind and names, so that `load_policy` needs nothing else."""
+    model: RiverBasin = selection.run.model
+    solution = selection.run.solution
+    if solution.kind == "tables":
+        return _policy_arrays(selection)
+    return _policy_arrays(selection) | model.observing_operator_of(solution).description_of(solution)
 
 
 def _policy_rows(selection: Selection) -> Rows:
@@ -97,31 +107,27 @@ def _shown(series: Series, river: River) -> Series:
 def _decisions(selection: Selection) -> Rows:
     """What the policy observed and asked for at each step of each member, and what was then released."""
     model: RiverBasin = selection.run.model
-    operator = model.searched
-    if not selection.run.solution.has_variables:
+    solution = selection.run.solution
+    if solution.kind == "tables":
         raise selection.run.lacks("decisions to export; see its series")
-    point = selection.run.solution.parameters[selection.only_id("policies")]
+    operator = model.observing_operator_of(solution)
+    number = selection.only_id("policies")
+    policy = operator.policy_of(solution, number)
     river = model.scenarios.given_or_training(selection.scenarios)
     dates = np.datetime_as_string(river.flows.dates.astype("datetime64[D]"))
     rows: list[list[object]] = []
-    for member, trace in enumerate(operator.traces(point, river)):
+    for member, trace in enumerate(operator.traces_of(solution, number, river)):
         observed = operator.observed_in(trace, river)
-        released = [_released(trace.series, name) for name in river.network.decisions]
-        rows += rows_of(dates, np.full(len(dates), member), observed, operator.asked(point, observed), *released)
+        released = [released_in(trace.series, name) for name in river.network.decisions]
+        rows += rows_of(dates, np.full(len(dates), member), observed, policy(observed), *released)
     releases = [f"{name}_{part}_m3s" for part in ("asked", "released") for name in operator.decisions]
     return Rows(["date", "member", *operator.observed_names, *releases], rows)
-
-
-def _released(series: Series, decision: str) -> np.ndarray:
-    if (decision, "release") in series:
-        return series[decision, "release"]
-    return series[decision, "outflow"] + series[decision, "loss"]
 
 
 def _table(selection: Selection) -> Rows:
     if selection.run.solution.kind == "tables":
         return _operators_table(selection)
-    return look_up_table(selection.run.model, selection.run.solution.parameters[selection.only_id("policies")])
+    return look_up_table(selection.run.model, selection.run.solution, selection.only_id("policies"))
 
 
 def _source(selection: Selection) -> str:
@@ -132,7 +138,7 @@ def _source(selection: Selection) -> str:
 
 EXPORTS = {
     "controls": Export(text=_control_rows, array=lambda selection: selection.members.parameters, by_member=True),
-    "policy": Export(text=_policy_rows, arrays=_policy_arrays, code=_source, by_member=True),
+    "policy": Export(text=_policy_rows, arrays=_described_arrays, code=_source, by_member=True),
     "table": Export(text=_table, by_member=True),
     "series": Export(text=_series, by_member=True, simulated=always),
     "decisions": Export(text=_decisions, by_member=True, simulated=always),

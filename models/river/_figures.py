@@ -46,7 +46,7 @@ def comparisons(selection: Selection) -> list[Comparison]:
 def _shown_ids(selection: Selection) -> dict[str, int]:
     """The members to draw, by label: those asked for, or else the best for each objective."""
     if not selection.run.solution.has_variables:
-        return {f"the {selection.run.solution.kind}": 0}
+        return {"the tables" if selection.run.solution.kind == "tables" else "the network": 0}
     if selection.wanted_ids:
         return {f"id {number}": number for number in selection.ids[:_MOST_POLICIES]}
     members = selection.members
@@ -76,7 +76,7 @@ def _release_maps(selection: Selection) -> Figure:
     decisions = model.searched.decisions[:_MOST_OUTLETS]
     figure, axes = panels(len(decisions) * len(ids), len(ids), width=min(10, 5 * len(ids)), height=2.7)
     for column, (label, number) in enumerate(ids.items()):
-        grids = release_grid(model, selection.run.solution.parameters[number], levels=60, times_a_month=4)
+        grids = release_grid(model, selection.run.solution, number, levels=60, times_a_month=4)
         for panel, grid in zip(axes[column :: len(ids)], grids, strict=False):
             months = grid.seasons * 12
             image = panel.pcolormesh(months, grid.storages / MILLION, grid.asked.T, cmap="YlGnBu", rasterized=True)

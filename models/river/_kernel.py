@@ -1,4 +1,7 @@
-"""The compiled loop that fuses a policy's rule with the river's step. Each lane is one policy on one member."""
+"""The compiled loops round the river's step: one fuses a policy's rule with it, and one is driven from outside.
+
+Each lane is one policy on one member.
+"""
 
 from functools import cache
 from typing import Any
@@ -7,7 +10,7 @@ import numpy as np
 
 from forebay.core import LANES, Lanes, compiled, load, spread, store
 from forebay.models.river._observations import ALL_SITES
-from forebay.models.river._wiring import KNOWN, STORAGE, Room, Wiring
+from forebay.models.river._wiring import KNOWN, STORAGE, Room, Runs, Wiring
 from forebay.policies import table_releases
 from forebay.solvers.river import LaneFlows, PackedRiver, RiverState, advance, reset, signals_of, site_flow
 
@@ -55,6 +58,61 @@ def fused_with(rule: Any) -> Any:
                     tallies[first + lane, row] = state.tallies[row, lane]
 
     return run_all
+
+
+@compiled(cache=True, error_model="numpy", _nrt=False)
+def advance_all(
+    river: PackedRiver,
+    state: RiverState,
+    carried: tuple[np.ndarray, ...],
+    wiring: Wiring,
+    room: Room,
+    flows: LaneFlows,
+    runs: Runs,
+    count: int,
+) -> None:
+    """Takes each run on by `count` steps, and writes its observations. Neighbours at one step share the lanes."""
+    steps = len(river.step_seconds)
+    first = 0
+    while first < len(runs.members):
+        start = int(runs.states[first, 0])
+        used = 1
+        while used < min(LANES, len(runs.members) - first) and runs.states[first + used, 0] == start:
+            used += 1
+        for lane in range(LANES):
+            run = first + min(lane, used - 1)
+            flows.starts[lane] = runs.members[run] * steps * flows.sites
+            for number in range(len(room.decisions)):
+                room.parameters[number, lane] = runs.controls[run, number]
+            _exchange(runs.states[run], carried, lane, True)
+
+        end = min(start + count, steps)
+        for step in range(start, end):
+            for number in range(len(room.decisions)):
+                store(room.decisions, number, load(room.parameters, number) * wiring.scales[step, number])
+            advance(river, state, step, flows, room.decisions)
+        for number in range(len(room.inputs)):
+            store(room.inputs, number, _observe(wiring, number, min(end, steps - 1), state, flows))
+
+        for lane in range(used):
+            runs.states[first + lane, 0] = end
+            _exchange(runs.states[first + lane], carried, lane, False)
+            for number in range(len(room.inputs)):
+                runs.observations[first + lane, number] = room.inputs[number, lane]
+        first += used
+
+
+@_inlined
+def _exchange(kept: np.ndarray, carried: tuple[np.ndarray, ...], lane: int, into_lane: bool) -> None:
+    """Copies one run's state into a lane, or back."""
+    column = 1
+    for rows in carried:
+        for row in range(len(rows)):
+            if into_lane:
+                rows[row, lane] = kept[column]
+            else:
+                kept[column] = rows[row, lane]
+            column += 1
 
 
 @_inlined

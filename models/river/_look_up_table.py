@@ -1,11 +1,11 @@
-"""A searched policy as a table: the release that it asks for, by the time of year and its reservoir's storage."""
+"""A policy as a table: the release that it asks for, by the time of year and its reservoir's storage."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from forebay.core import Rows
+from forebay.core import Rows, Solution
 from forebay.formats import as_text
 from forebay.models.river._model import RiverBasin
 from forebay.solvers.river import day_of_year
@@ -24,11 +24,14 @@ class ReleaseGrid(NamedTuple):
     asked: np.ndarray  # [time, level]
 
 
-def release_grid(model: RiverBasin, point: np.ndarray, levels: int, times_a_month: int) -> Iterator[ReleaseGrid]:
+def release_grid(
+    model: RiverBasin, solution: Solution, member: int, levels: int, times_a_month: int
+) -> Iterator[ReleaseGrid]:
     """A grid for each decision. All else that is observed is at the month's median in the run on the record."""
-    operator = model.searched
+    operator = model.observing_operator_of(solution)
+    policy = operator.policy_of(solution, member)
     river = model.scenarios.recorded
-    in_run = operator.observed_in(next(operator.traces(point, river)), river)
+    in_run = operator.observed_in(next(operator.traces_of(solution, member, river)), river)
     by_month = [in_run[river.months == month] if month in river.months else in_run for month in range(12)]
     usual = np.repeat([np.median(rows, axis=0) for rows in by_month], times_a_month, axis=0)
 
@@ -46,10 +49,10 @@ def release_grid(model: RiverBasin, point: np.ndarray, levels: int, times_a_mont
         for column, one in enumerate(operator.observations):
             if (one.source, one.place) == ("storage", owner):
                 observed[..., column] = storages
-        yield ReleaseGrid(decision, seasons, storages, observed, operator.asked(point, observed)[..., number])
+        yield ReleaseGrid(decision, seasons, storages, observed, policy(observed)[..., number])
 
 
-def look_up_table(model: RiverBasin, point: np.ndarray) -> Rows:
+def look_up_table(model: RiverBasin, solution: Solution, member: int) -> Rows:
     """A row for each decision, first day of a month and storage. It also has all that the policy then observes."""
     rows = [
         [
@@ -59,7 +62,7 @@ def look_up_table(model: RiverBasin, point: np.ndarray) -> Rows:
             float(asked),
             *grid.observed[month, level].tolist(),
         ]
-        for grid in release_grid(model, point, _LEVELS, times_a_month=1)
+        for grid in release_grid(model, solution, member, _LEVELS, times_a_month=1)
         for (month, level), asked in np.ndenumerate(grid.asked)
     ]
     return Rows(["release", "month", "storage_m3", "asked_m3s", *model.searched.observed_names], rows)

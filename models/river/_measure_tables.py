@@ -4,12 +4,11 @@ A measure is a quantity at some places, perhaps beyond a threshold and through a
 then a fold over the members. An objective may instead name a `kind`, which stands for a common measure.
 """
 
-import re
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import model_validator
 
-from forebay.core import BadKey, InputError, Over, Positive, Sense
+from forebay.core import BadKey, InputError, NonNegative, Over, OverKey, Positive, Sense
 from forebay.formats import TableWithUnits, Unit, in_si, require_unit, split_quantity
 from forebay.formats.series import NUMBER
 from forebay.models.river._values import CurveGiven, DayOfYear, Names, SeriesGiven
@@ -68,15 +67,6 @@ OF_SPELLS = (*_SPELL_UNITS, "vulnerability")
 _HOUR = 3600.0
 
 
-def _check_over(over: str) -> str:
-    share = re.fullmatch(r"cvar:(\d+\.?\d*)", over)
-    if over not in ("worst", "mean") and not (share and 0 < float(share[1]) <= 100):
-        raise ValueError(
-            f'must be "worst", "mean", a percentile such as 95, or one such as "cvar:10", not {over!r:.40}'
-        )
-    return over
-
-
 class MeasureTable(TableWithUnits):
     """What objectives and constraints have in common."""
 
@@ -91,7 +81,7 @@ class MeasureTable(TableWithUnits):
     price: SeriesGiven | None = None
     season: tuple[DayOfYear, DayOfYear] | None = None
     statistic: Literal[("mean", *TOTALS, "max", "min", "end", *OF_SPELLS)] = "mean"  # type: ignore[valid-type]
-    over: Annotated[float, Field(ge=0, le=100)] | Annotated[str, AfterValidator(_check_over)] = "worst"
+    over: OverKey = "worst"
 
     @property
     def quantity_unit(self) -> Unit:
@@ -207,6 +197,8 @@ class ObjectiveTable(MeasureTable):
 
     sense: Sense | None = None
     epsilon: Positive | None = None
+    weight: NonNegative = 1.0  # in the one reward of a method that learns from steps
+    scale: Positive | None = None  # how much of it that weight is for; by default, its value when inflows are passed on
     kind: Literal[tuple(KINDS)] | None = None  # type: ignore[valid-type]
     damage: CurveGiven | None = None
     above: float | None = None

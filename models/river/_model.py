@@ -1,7 +1,8 @@
 """A river network as a model: what the commands and the methods ask of it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import chain
 from math import gcd
@@ -14,13 +15,18 @@ from forebay.core import (
     Comparison,
     Fold,
     Names,
+    OffersSteps,
     OverScenarios,
+    Policy,
     Problem,
     Solution,
+    Stepper,
     Tree,
     baseline_summary,
     fold,
+    over_in_words,
     rounded,
+    warn,
 )
 from forebay.formats import ArraySource
 from forebay.formats.series import Period
@@ -30,13 +36,17 @@ from forebay.models.river._appraisal import appraise, foresight_bounds, mean_ben
 from forebay.models.river._baselines import Baselines
 from forebay.models.river._checks import check_river
 from forebay.models.river._network_tables import NetworkGaugeTable
+from forebay.models.river._observing_operator import ObservingOperator
 from forebay.models.river._operator import Operator
 from forebay.models.river._planning import monthly_balance_of, obstacle_to_planning
 from forebay.models.river._record_checks import check_records
+from forebay.models.river._rewards import PlainRun, plain_run, reward_factors, reward_warnings
 from forebay.models.river._scenarios import RiverOnFlows, RiverScenarios
 from forebay.models.river._searched_operator import OperatedRiver, SearchedOperator, as_outputs
+from forebay.models.river._stepper import RiverStepper, TrainingStepper, Windows
 from forebay.models.river._table import RiverTable
 from forebay.models.river._table_operator import TableOperator
+from forebay.models.river._trained_operator import TrainedOperator
 from forebay.models.river._wiring import traces_as_asked
 from forebay.policies import TablePolicy
 from forebay.policies.planning import MonthlyBalance, OffersMonthlyBalance
@@ -44,17 +54,21 @@ from forebay.solvers.river import PASS_INFLOW, water_balance
 
 _log = logging.getLogger("forebay")
 _POOR_FIT = 0.7
+_SEARCHED_KINDS = ["rbf", "neural", "rule-curve"]
 
 
-class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
-    """A river's reservoirs, operated by a searched policy or by an operator's tables."""
+class RiverBasin(Model[RiverTable], OffersMonthlyBalance, OffersSteps):
+    """A river's reservoirs, operated by a searched policy, a trained network or an operator's tables."""
 
     shown_outputs: ClassVar[Mapping[str, str]] = {"bound": "bound"}
+    reward = "reward"
+    baseline = "steady"
 
     def __init__(self, case: ModelCase[RiverTable], world: World, stored: Tree | None) -> None:
         super().__init__(case, world, stored)
         kind = self.table.policy.kind
-        if kind and (kind == "tables") != (case.method.needs is OffersMonthlyBalance):
+        made = {OffersMonthlyBalance: ["tables"], OffersSteps: ["neural"]}.get(case.method.needs, _SEARCHED_KINDS)
+        if kind and kind not in made:
             raise self.error("model.policy.kind", f"{case.method.kind} does not make a policy of the kind {kind}")
         self.scenarios = RiverScenarios(case, stored)
         check_river(case, self.scenarios.recorded.network, self.scenarios.record, from_run_file=bool(stored))
@@ -64,7 +78,11 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
 
     def operator_of(self, solution: Solution) -> Operator:
         """What runs a solution's kind of policy on this river."""
-        return self.searched if solution.has_variables else TableOperator(self.scenarios)
+        return TableOperator(self.scenarios) if solution.kind == "tables" else self.observing_operator_of(solution)
+
+    def observing_operator_of(self, solution: Solution) -> ObservingOperator:
+        """The same, for any kind but an operator's tables."""
+        return self.searched if solution.has_variables else self._trained
 
     # ---- The problem
 
@@ -113,7 +131,80 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
         (objective,) = self.table.objectives.values()
         return float(fold(benefits, objective.over, objective.direction))
 
+    # ---- Steps
+
+    @property
+    def ranks_per_stepper(self) -> int:
+        return 1
+
+    def stepper(self, scenarios: ArraySource | None) -> Stepper:
+        river = self.scenarios.given_or_training(scenarios)
+        return RiverStepper(self._trained, river, self._reward_factors, self._plain.releases)
+
+    def plan_training(self, levels: Sequence[float], fidelities: Sequence[float]) -> Tree:
+        if list(fidelities) != [1.0]:
+            raise self.error("method.fidelities", "must be [1], since a river has no coarser copy")
+        if getattr(self.case.method, "observe_step", False):
+            cause = "must be false, since a river's policy must suit flows of any dates; see model.policy.inputs"
+            raise self.error("method.observe_step", cause)
+        river = self.scenarios.training
+        windows = Windows.of(self.table, len(river.steps))
+        count = len(windows.starts) * river.flows.members
+        return {
+            "training_windows": f"{count:,}, of {windows.decisions} decisions held for {windows.held_steps} step(s)",
+            "reward_per_unit": dict(zip(self.table.objectives, self._reward_factors.tolist(), strict=True)),
+        }
+
+    def training_steppers(self, fidelities: Sequence[float]) -> Mapping[float, Stepper]:
+        river = self.scenarios.training
+        return {1.0: TrainingStepper(self._trained, river, self.table, self._reward_factors, self._middle_share)}
+
+    def trained_solution(self, policy: Policy, returns: np.ndarray) -> Solution:
+        """The returns are only a stand-in, so the network is run on the whole flows, deciding at every step."""
+        network = super().trained_solution(policy, returns)
+        network = replace(network, arrays=network.arrays | {"middle_share": self._middle_share}, by_scenario=None)
+        results = self._applied(network, np.zeros(1, dtype=int), self.scenarios.training).overall
+        objectives, constraints = np.hsplit(results, [len(self.table.objectives)])
+        return replace(
+            network,
+            names=self._names._replace(variables=()),
+            objectives=objectives,
+            constraints=constraints,
+            feasible=np.all(constraints <= 0, axis=1),
+        )
+
+    @cached_property
+    def _trained(self) -> TrainedOperator:
+        return TrainedOperator(self.scenarios)
+
+    @cached_property
+    def _plain(self) -> PlainRun:
+        return plain_run(self.table, self.scenarios.training)
+
+    @cached_property
+    def _reward_factors(self) -> np.ndarray:
+        warn(reward_warnings(self.table, self.scenarios.training.flows.members))
+        return reward_factors(self.case, self._plain)
+
+    @property
+    def _middle_share(self) -> np.ndarray:
+        return self._trained.middle_share(self._plain.releases)
+
     # ---- What a run says and keeps
+
+    def warnings_before_search(self, quickly: bool) -> list[str]:
+        """Keys of the objectives that this method cannot act on."""
+        method = self.case.method
+        warnings = []
+        for name, objective in self.table.objectives.items():
+            key = f"model.objectives.{name}"
+            if method.needs is not OffersSteps and (objective.weight != 1 or objective.scale):
+                warnings.append(f"{key}: weight and scale have no effect, since {method.kind} learns from no reward.")
+            has_members = self.scenarios.training.flows.members > 1
+            if method.needs is OffersMonthlyBalance and has_members and objective.over != "mean":
+                reported = f"The result that is reported is still the {over_in_words(objective.over)}."
+                warnings.append(f"{key}.over: {method.kind} plans for the mean over the members. {reported}")
+        return warnings
 
     @property
     def labels(self) -> Tree:
@@ -128,13 +219,14 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
     def describe(self) -> Tree:
         flows = self.scenarios.training.flows
         fits = self._gauge_fits()
+        is_trained = self.case.method.needs is OffersSteps
         return {
             "reservoirs": list(self.table.reservoirs),
             "sites": self.table.sites,
             "steps": f"{len(flows.dates)} {self.table.step}, {flows.dates[0]} to {flows.dates[-1]}",
             "members": flows.members,
             "policy_inputs": [one.input.name for one in self.searched.observations],
-            **super().describe(),
+            **{key: value for key, value in super().describe().items() if key != "variables" or not is_trained},
             **({"test_years": str(Period.of(tested.steps.days))} if (tested := self.scenarios.tested) else {}),
             **({"baselines": list(self.table.baselines)} if self.table.baselines else {}),
             **({"gauge_r_squared_held_out": fits} if fits else {}),
@@ -177,11 +269,14 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
         river = self.scenarios.given_or_unseen(scenarios)
         is_cascade = self.table.substeps == 1 and not obstacle_to_planning(self.table, self.scenarios.recorded.network)
         applied = None  # an appraisal makes its own runs, so it needs these only beside baselines
-        if solution.has_variables and not is_cascade:
+        if solution.kind != "tables" and not is_cascade:
             applied = self._applied(solution, ids, river)
             answer = self._answer(solution, ids, applied)
         else:
             answer = self._appraisal(solution, river)
+        if not solution.has_variables:
+            for row in answer["results"]:
+                row["controls"] = "the operator's tables" if solution.kind == "tables" else "the trained network"
         if not self.table.baselines:
             return answer
 
@@ -197,7 +292,7 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
     def _appraisal(self, solution: Solution, river: RiverOnFlows) -> dict[str, Any]:
         traces = self.operator_of(solution).traces_of(solution, 0, river)  # with one objective, the only member
         appraisal = appraise(traces, river.network, foresight_bounds(self.case, river, self.world))
-        controls = solution.parameters[0].tolist() if solution.has_variables else "the operator's tables"
+        controls = solution.parameters[0].tolist()
         rows = self.rows(appraisal.benefits[None, :, None], solution.parameters[:1])
         results = [
             row | {"outputs": outputs, "controls": controls}
@@ -219,9 +314,8 @@ class RiverBasin(Model[RiverTable], OffersMonthlyBalance):
         if solution.has_variables:
             by_member = evaluate_once(self.world, over_members.simulator.run_on_all, points)
         else:
-            by_member = np.array(
-                [[trace.results for trace in self.operator_of(solution).traces_of(solution, 0, river)]]
-            )
+            traces = self.operator_of(solution).traces_of(solution, 0, river)
+            by_member = as_outputs(self.table, np.array([[trace.results for trace in traces]]))
         return Applied(by_member, over_members.combine(points, by_member))
 
     # ---- Baselines

@@ -17,8 +17,8 @@ class Observation(NamedTuple):
     """One of a policy's inputs, and where its value comes from."""
 
     input: Input
-    source: Literal["season", "month", "series", "storage", "inflow"]
-    place: int = 0  # a column of the seasons, or the number of a series, a reservoir or a site
+    source: Literal["season", "month", "series", "target", "storage", "inflow"]
+    place: int = 0  # a column of the seasons, or the number of a series, a decision, a reservoir or a site
     steps_ago: int = 0  # the first step stands for any earlier
 
     @property
@@ -30,6 +30,8 @@ class Observation(NamedTuple):
         """Its value at each step, if it `is_known`."""
         if self.source == "series":
             return self._earlier(list(river.series.values())[self.place])
+        if self.source == "target":
+            return np.asarray(river.targets[self.place])
         return river.seasons[:, self.place] if self.source == "season" else river.months
 
     def values(self, river: RiverOnFlows, flows: np.ndarray, storages: np.ndarray) -> np.ndarray:

@@ -28,8 +28,12 @@ class PolicyTable(TableWithUnits):
         """What a search looks for."""
         return self.kind if self.kind in ("neural", "rule-curve") else "rbf"
 
-    def idle_keys(self) -> Iterator[Idle]:
+    def idle_keys(self, is_trained: bool) -> Iterator[Idle]:
         """The keys that are for other kinds."""
+        if is_trained:
+            for key in ("bases", "units", "zones", "points"):
+                yield Idle(f"model.policy.{key}", "method.hidden_layers sizes the network that is trained")
+            return
         kind = self.kind or "rbf"
         for key in type(self).model_fields:
             if key != "kind" and key not in _KEYS[kind]:

@@ -28,7 +28,6 @@ from forebay.models.river._reservoirs import targets_of
 from forebay.models.river._table import RiverTable
 from forebay.solvers.river import (
     EVALUATION,
-    TALLY_ROWS,
     TRAINING,
     Ensemble,
     PackedRiver,
@@ -38,6 +37,7 @@ from forebay.solvers.river import (
     day_of_year,
     month_of,
     pack,
+    results_of,
 )
 
 _log = logging.getLogger("forebay")
@@ -85,15 +85,10 @@ class RiverOnFlows:
 
     def results(self, tallies: np.ndarray) -> np.ndarray:
         """The measures [..., measure], from a state's tallies [..., row] after a whole run."""
-        measures = self.network.measures
-        by_measure = tallies.reshape(*tallies.shape[:-1], len(measures), TALLY_ROWS)
-        results = np.empty(by_measure.shape[:-1])
-        for number, measure in enumerate(measures):
-            results[..., number] = measure.result(by_measure[..., number, :], self._counted_seconds[number])
-        return results
+        return results_of(self.network.measures, tallies, self.counted_seconds)
 
     @cached_property
-    def _counted_seconds(self) -> list[float]:
+    def counted_seconds(self) -> list[float]:
         """For each measure; added in the order in which the tallies are."""
         return [np.cumsum(measure.weights(self.network.step_seconds))[-1] for measure in self.network.measures]
 

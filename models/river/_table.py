@@ -1,12 +1,12 @@
 """The `[model]` table of a river case."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from forebay.core import BadKey, Idle, Method, Name, Over, suggest
+from forebay.core import BadKey, Idle, Method, Name, OffersSteps, Over, suggest
 from forebay.models import ModelTable
 from forebay.models.river._flows_table import EnsembleTable, FlowsTable
 from forebay.models.river._measure_tables import ConstraintTable, MeasureTable, ObjectiveTable
@@ -14,6 +14,7 @@ from forebay.models.river._network_tables import AnyGauge, AnyNode, OutletTable,
 from forebay.models.river._places import candidates, why_not_placed
 from forebay.models.river._policy_table import PolicyTable, split_input
 from forebay.models.river._rule_tables import OperationTable, check_operation
+from forebay.models.river._training_table import TrainingTable
 from forebay.models.river._values import SeriesGiven
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ class RiverTable(ModelTable):
     flows: FlowsTable
     ensemble: EnsembleTable = EnsembleTable()
     policy: PolicyTable = PolicyTable()
+    training: TrainingTable = TrainingTable()
     nodes: dict[Name, AnyNode]
     gauges: dict[Name, AnyGauge] = Field(default_factory=dict)
     objectives: Annotated[dict[Name, ObjectiveTable], Field(min_length=1)]
@@ -37,6 +39,7 @@ class RiverTable(ModelTable):
     series: dict[Name, SeriesGiven] = Field(default_factory=dict)
     baselines: dict[Name, dict[Name, OperationTable]] = Field(default_factory=dict)
 
+    usual_presets: ClassVar[Mapping[str, str]] = {"ppo": "river"}
     scenario_key = "flows.file"
     changeable_on_evaluation = ("ensemble", "substeps")
 
@@ -55,7 +58,11 @@ class RiverTable(ModelTable):
         return self.objectives[objective].label
 
     def idle_keys(self, method: Method) -> Iterator[Idle]:
-        yield from self.policy.idle_keys()
+        is_trained = method.needs is OffersSteps
+        yield from self.policy.idle_keys(is_trained)
+        if not is_trained:
+            for key in TrainingTable.model_fields:
+                yield Idle(f"model.training.{key}", f"{method.kind} runs the flows whole")
 
     @property
     def kind_of_points(self) -> str:
@@ -71,6 +78,11 @@ class RiverTable(ModelTable):
     def days_of_step(self) -> int:
         """How many of the flows' dates make a step."""
         return 7 if self.step == "weekly" else 1
+
+    @property
+    def steps_of_decision(self) -> int:
+        """For how many steps a decision is held in training."""
+        return self.training.decide_every or (7 if self.step == "daily" else 1)
 
     @property
     def sites(self) -> list[str]:

@@ -48,20 +48,34 @@ class Trace(NamedTuple):
     results: np.ndarray  # [measure]
 
 
+class Runs(NamedTuple):
+    """Some runs that are advanced from outside. Each array has a row for each."""
+
+    members: np.ndarray
+    controls: np.ndarray  # shares of the wiring's scales
+    states: np.ndarray  # the next step's number, and then what the river's state carries
+    observations: np.ndarray
+
+
+def wiring_of(river: RiverOnFlows, observations: Sequence[Observation], scales: np.ndarray) -> Wiring:
+    """The wiring of a rule that has these inputs, and whose outputs are shares of `scales` [step, decision]."""
+    known = np.zeros((len(river.steps), len(observations)))
+    sources = []
+    for number, one in enumerate(observations):
+        if one.is_known:
+            known[:, number] = one.known_values(river)
+        kind = {"storage": STORAGE, "inflow": INFLOW}.get(one.source, KNOWN)
+        place = number if one.is_known else one.place
+        sources.append((kind, place, one.steps_ago, one.input.low, 1 / one.input.span))
+    return Wiring(np.array(sources, dtype=_SOURCE), known, np.ascontiguousarray(scales, dtype=float))
+
+
 class WiredRiver:
     """A river whose decisions follow a rule. `scales` is [step, decision]."""
 
     def __init__(self, river: RiverOnFlows, observations: Sequence[Observation], scales: np.ndarray) -> None:
         self.river = river
-        known = np.zeros((len(river.steps), len(observations)))
-        sources = []
-        for number, one in enumerate(observations):
-            if one.is_known:
-                known[:, number] = one.known_values(river)
-            kind = {"storage": STORAGE, "inflow": INFLOW}.get(one.source, KNOWN)
-            place = number if one.is_known else one.place
-            sources.append((kind, place, one.steps_ago, one.input.low, 1 / one.input.span))
-        self._wiring = Wiring(np.array(sources, dtype=_SOURCE), known, np.ascontiguousarray(scales, dtype=float))
+        self._wiring = wiring_of(river, observations, scales)
 
     def results(self, rule: Rule, flows: np.ndarray) -> np.ndarray:
         """The measures [policy, member, measure] of each of the rule's policies on each member of the flows."""
@@ -98,3 +112,10 @@ def traces_as_asked(river: RiverOnFlows, releases: np.ndarray) -> Iterator[Trace
     from forebay.models.river._kernel import as_given
 
     return WiredRiver(river, [], releases).traces(Rule(as_given))
+
+
+def released_in(series: Series, decision: str) -> np.ndarray:
+    """What left by one of the decisions at each step of a run."""
+    if (decision, "release") in series:
+        return series[decision, "release"]
+    return series[decision, "outflow"] + series[decision, "loss"]

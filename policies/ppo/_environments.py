@@ -11,7 +11,7 @@ from gymnasium.spaces import Box
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from forebay.core import Stepper
+from forebay.core import Bounds, Stepper
 
 # Gymnasium's observations, rewards, terminations, truncations and infos.
 _VectorStep = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
@@ -23,12 +23,14 @@ class BatchEnv(VectorEnv):
     `reset(options={"fields": [...]})` chooses each episode's scenario.
     """
 
-    def __init__(self, stepper: Stepper, num_envs: int) -> None:
+    single_observation_space: Box
+
+    def __init__(self, stepper: Stepper, num_envs: int, dtype: type[np.floating] = np.float64) -> None:
         self._stepper = stepper
         self.metadata = {"autoreset_mode": AutoresetMode.NEXT_STEP}
         self.num_envs = num_envs
-        self.single_observation_space = Box(*stepper.observation_bounds, dtype=np.float64)
-        self.single_action_space = Box(*stepper.control_bounds, dtype=np.float64)
+        self.single_observation_space = _space(stepper.observation_bounds, dtype)
+        self.single_action_space = _space(stepper.control_bounds, dtype)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._steps_left: int | None = None  # None until the first reset
@@ -39,13 +41,15 @@ class BatchEnv(VectorEnv):
         super().reset(seed=seed)
         if options and "fields" in options:
             self._scenarios = np.broadcast_to(options["fields"], self.num_envs).copy()
+            if not np.isin(self._scenarios, range(self._stepper.scenario_count)).all():
+                raise IndexError(f"fields run from 0 to {self._stepper.scenario_count - 1}, not {options['fields']}")
         else:
             self._scenarios = self.np_random.integers(self._stepper.scenario_count, size=self.num_envs)
         self._state = self._stepper.initial_state(self._scenarios)
         self._steps_left = self._stepper.step_count
         # Gymnasium pairs each info with a mask of the episodes that have it.
         infos = {"field": self._scenarios.copy(), "_field": np.ones(self.num_envs, dtype=bool)}
-        return self._stepper.initial_observations(self._scenarios), infos
+        return self._in_space(self._stepper.initial_observations(self._scenarios)), infos
 
     def step(self, actions: np.ndarray) -> _VectorStep:
         if self._steps_left is None:
@@ -54,19 +58,28 @@ class BatchEnv(VectorEnv):
             observations, infos = self.reset()
             rewards = np.zeros(self.num_envs)
         else:
-            rewards, observations = self._stepper.step(self._scenarios, actions, self._state)
+            controls = np.asarray(actions, dtype=float)
+            if not np.isfinite(controls).all():
+                raise ValueError("actions must be finite")
+            rewards, observed = self._stepper.step(self._scenarios, controls, self._state)
+            observations = self._in_space(observed)
             infos = {}
             self._steps_left -= 1
         terminated = np.full(self.num_envs, self._steps_left == 0)
         truncated = np.zeros(self.num_envs, dtype=bool)
         return observations, rewards, terminated, truncated, infos
 
+    def _in_space(self, observations: np.ndarray) -> np.ndarray:
+        """Round-off, or a gauge's noise, can take a value just past its bound."""
+        space = self.single_observation_space
+        return np.clip(observations.astype(space.dtype), space.low, space.high)
+
 
 class EpisodeEnv(gymnasium.Env):
     """An environment of one episode at a time. `reset(options={"field": n})` chooses its scenario."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._batch = BatchEnv(stepper, 1)
+    def __init__(self, stepper: Stepper, dtype: type[np.floating] = np.float64) -> None:
+        self._batch = BatchEnv(stepper, 1, dtype)
         self._scenario_count = stepper.scenario_count
         self.observation_space = self._batch.single_observation_space
         self.action_space = self._batch.single_action_space
@@ -88,3 +101,7 @@ class EpisodeEnv(gymnasium.Env):
         observations, rewards, terminated, _, _ = self._batch.step(np.asarray(action)[None])
         self._over = bool(terminated[0])
         return observations[0], float(rewards[0]), self._over, False, {}
+
+
+def _space(bounds: Bounds, dtype: type[np.floating]) -> Box:
+    return Box(bounds.low.astype(dtype), bounds.high.astype(dtype), dtype=dtype)

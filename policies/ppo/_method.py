@@ -148,13 +148,17 @@ class PpoMethod(Method):
                 yield Idle(f"method.{key}", 'method.schedule is not "adaptive"')
 
     def figures(self, selection: Selection) -> list[Plate]:
-        from forebay.policies.ppo._figures import draw_learning
+        from forebay.policies.ppo._figures import draw_learning, reward_in
 
-        (reward,) = selection.run.solution.names.objectives
-        caption = f"{reward.capitalize()} on the training fields, at each level of the grid"
+        caption = f"{reward_in(selection.run).capitalize()} on the training fields, at each level of the grid"
+        if selection.run.solution.by_scenario is None:
+            caption = "The mean return of the training episodes, which only stands in for the objectives"
         return [Plate("learning", caption, draw_learning)]
 
     def curves(self, selection: Selection) -> list[Curve]:
-        (reward,) = selection.run.solution.names.objectives
+        solution = selection.run.solution
         history = selection.run.tree["history"]
+        if solution.by_scenario is None:  # the returns were a stand-in, so only the result's objective is known
+            return [Curve(history["episodes"][-1:], solution.objectives[0])] if solution.feasible[0] else []
+        (reward,) = solution.names.objectives
         return [Curve(history["episodes"], history[f"training_{reward}"])]

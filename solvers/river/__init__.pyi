@@ -22,6 +22,7 @@ from ._measures import TALLY_ROWS as TALLY_ROWS
 from ._measures import Measure as Measure
 from ._measures import Term as Term
 from ._measures import Threshold as Threshold
+from ._measures import results_of as results_of
 from ._monsoon import monsoon_flows as monsoon_flows
 from ._packed import PackedRiver as PackedRiver
 from ._packed import pack as pack

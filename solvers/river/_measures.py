@@ -1,5 +1,6 @@
 """A measure: one number that sums up a run. Objectives and constraints are both made of these."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -82,3 +83,12 @@ class Measure:
             case _:
                 value = tally[..., VALUE]
         return value * self.scale
+
+
+def results_of(measures: Sequence[Measure], tallies: np.ndarray, counted_seconds: Sequence[float]) -> np.ndarray:
+    """The measures [..., measure], from a state's tallies [..., row] and the seconds that count for each in all."""
+    by_measure = tallies.reshape(*tallies.shape[:-1], len(measures), TALLY_ROWS)
+    results = np.empty(by_measure.shape[:-1])
+    for number, measure in enumerate(measures):
+        results[..., number] = measure.result(by_measure[..., number, :], counted_seconds[number])
+    return results

@@ -25,6 +25,12 @@ class RiverState(NamedTuple):
     cursors: np.ndarray  # for each curve, the segment last used
     argument: np.ndarray  # one row, for a search in a curve
 
+    @property
+    def carried(self) -> tuple[np.ndarray, ...]:
+        """All that one step may leave to the next. It ends with the signals and then the tallies."""
+        of_reservoirs = self.storage, self.level, self.last_release, self.last_gate_flow, self.claimed
+        return *of_reservoirs, self.arriving, self.room, self.signals, self.tallies
+
 
 class LaneFlows(NamedTuple):
     """The flows [member, step, site] as one flat array, and where the member of each lane starts in it."""
