@@ -21,9 +21,6 @@ class Lake(Model[LakeTable]):
     """
 
     def _problem_on(self, scenarios: ArraySource | None) -> Problem:
-        if isinstance(self.table.over, float) and self.table.over != 50:
-            cause = "a percentile that is cautious for the phosphorus is hopeful for the other objectives"
-            warn([f"model.over: {cause}; give one for each, as in over.phosphorus = 95."])
         inflows = self._inflows if scenarios is None else read_inflows(scenarios)
         by_year = np.ascontiguousarray(inflows.T)
         lower, upper = np.transpose([*BASIS_BOUNDS.values()] * self.table.bases)
@@ -46,6 +43,12 @@ class Lake(Model[LakeTable]):
     def compile(self) -> None:
         no_points = np.empty((0, len(self.problem.lower)))
         self.problem.evaluate(no_points)
+
+    def warnings_before_search(self, quickly: bool) -> list[str]:
+        if not isinstance(self.table.over, float) or self.table.over == 50:
+            return []
+        cause = "a percentile that is cautious for the phosphorus is hopeful for the other objectives"
+        return [f"model.over: {cause}; give one for each, as in over.phosphorus = 95."]
 
     def inputs(self) -> Tree:
         return {"inflows": self._inflows}

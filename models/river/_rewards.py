@@ -43,9 +43,7 @@ def reward_factors(case: ModelCase[RiverTable], plain: PlainRun) -> np.ndarray:
     for (name, objective), value in zip(objectives.items(), np.abs(plain.objectives), strict=True):
         scale = objective.scale or (value if value > _NEGLIGIBLE else None)
         if scale is None and objective.weight and np.count_nonzero(weights) > 1:
-            cause = (
-                "is needed to weigh this against the others, since it is 0 when the inflows are passed on"
-            )
+            cause = "is needed to weigh this against the others, since it is 0 when the inflows are passed on"
             raise case.error(f"model.objectives.{name}.scale", cause)
         scales.append(scale or 1.0)
     signs = objective_signs({name: objective.direction for name, objective in objectives.items()})
