@@ -28,6 +28,7 @@ from ._mpiexec import run_on_ranks as run_on_ranks
 from ._nodes import INTERFACE as INTERFACE
 from ._nodes import deal_out as deal_out
 from ._nodes import find_nodes as find_nodes
+from ._nodes import node_name as node_name
 from ._overflow import GrowingRows as GrowingRows
 from ._parallel_run import ParallelRun as ParallelRun
 from ._post import Post as Post
@@ -44,6 +45,7 @@ from ._ray import free_cores as free_cores
 from ._ray import free_gpus as free_gpus
 from ._ray import joined_ray as joined_ray
 from ._ray import private_ray as private_ray
+from ._ray import without_ray as without_ray
 from ._runfile import RunFileError as RunFileError
 from ._runfile import RunFileWriter as RunFileWriter
 from ._runfile import read_run_file as read_run_file

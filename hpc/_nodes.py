@@ -37,10 +37,14 @@ class _Place(NamedTuple):
     cores: frozenset[int]
 
 
+def node_name() -> str:
+    """What SLURM calls this process's node, or else its host's name."""
+    return os.environ.get("SLURMD_NODENAME", socket.gethostname())
+
+
 def _place(unused: None) -> _Place:
-    host = socket.gethostname()
     cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
-    return _Place(host, os.environ.get("SLURMD_NODENAME", host), frozenset(cores))
+    return _Place(socket.gethostname(), node_name(), frozenset(cores))
 
 
 def _look_up(hosts: list[str]) -> dict[str, str]:

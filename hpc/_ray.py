@@ -155,6 +155,13 @@ def _worker_node(invitation: _Invitation, folder: str) -> Iterator[None]:
 
 
 @contextmanager
+def without_ray() -> Iterator[None]:
+    """For Ray's libraries, where they need no other process: nothing in the block can start Ray by itself."""
+    with _settings(_QUIET):
+        yield
+
+
+@contextmanager
 def private_ray(
     world: World, workers: Mapping[Node, int], shared_bytes: int, with_gpus: bool = False
 ) -> Iterator[None]:

@@ -33,6 +33,15 @@ class Trajectories:
             saturation=np.concatenate([part.saturation for part in parts]),
         )
 
+    def of(self, episodes: slice) -> "Trajectories":
+        """Those episodes alone."""
+        return Trajectories(
+            openings=self.openings[episodes],
+            recovery=self.recovery[episodes],
+            observations=self.observations[episodes],
+            saturation=self.saturation[episodes],
+        )
+
     @property
     def total_recovery(self) -> np.ndarray:
         """[episode], as a share of pore volume."""

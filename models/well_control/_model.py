@@ -204,11 +204,10 @@ class WellControl(Model[WellControlTable], OffersSteps, OffersPerScenario, Offer
 
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:
         if controls is None:
-            schedules = [self.equal_openings]
+            schedules = self.equal_openings.controls[None]
         else:
-            given = read_controls(controls, self.table.control_steps, self.table.well_names)
-            schedules = [Schedule(openings) for openings in given]
-        return simulation_answer(self.flood.apply(schedules, self.fields.given_or_training(scenarios)))
+            schedules = read_controls(controls, self.table.control_steps, self.table.well_names)
+        return simulation_answer(self.flood.follow(schedules, self.fields.given_or_training(scenarios)))
 
     def evaluate(self, solution: Solution, ids: np.ndarray, scenarios: ArraySource | None) -> dict[str, Any]:
         fields = self.fields.given_or_evaluation(scenarios)

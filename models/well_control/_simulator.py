@@ -1,6 +1,6 @@
 """A well-control case made ready to simulate: its reservoir, and its pressure solves over the ranks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -11,6 +11,7 @@ from forebay.hpc import Hosted, World, usable_memory
 from forebay.models import ModelCase, pressure_settings
 from forebay.models.well_control._input_warnings import reservoir_warnings
 from forebay.models.well_control._table import WellControlTable
+from forebay.policies import Schedule
 from forebay.solvers import (
     CENTIPOISE,
     DAY,
@@ -38,6 +39,7 @@ from forebay.solvers.tracer import (
 )
 
 _BYTES_PER_GROUP = 128 * 2**20
+_BYTES_PER_BATCH = 8 * 2**20  # of saturations
 _COPIES_OF_RESPONSES = 3  # while they are gathered from the ranks, and then in Ray's shared memory
 
 
@@ -136,15 +138,30 @@ class Flood:
         probes: np.ndarray = NO_PROBES,
         fidelity: float | None = None,
     ) -> list[Trajectories]:
-        """Each controller's floods of all the fields. Fields go in groups, so that memory stays flat."""
-        fidelity = fidelity or self.model.fidelity
-        size = max(1, _BYTES_PER_GROUP // self.response_bytes(1, [fidelity]))
+        """Each controller's floods of all the fields."""
         groups = []
-        for first in range(0, len(fields), size):
-            simulator = self.simulator(fields[first : first + size], fidelity)
+        for simulator in self._simulators_in_turn(fields, fidelity or self.model.fidelity):
             numbers = np.arange(simulator.scenario_count)
             groups.append([simulator.run(numbers, controller, probes) for controller in controllers])
         return [Trajectories.join(parts) for parts in zip(*groups, strict=True)]
+
+    def follow(self, schedules: np.ndarray, fields: np.ndarray) -> list[Trajectories]:
+        """What `apply` gives for openings [schedule, step, well], but sooner: a field's episodes run as a batch."""
+        floods = []
+        for simulator in self._simulators_in_turn(fields, self.model.fidelity):
+            size = max(1, _BYTES_PER_BATCH // simulator.pore_volume.nbytes)
+            for field in range(simulator.scenario_count):
+                for first in range(0, len(schedules), size):
+                    batch = schedules[first : first + size]
+                    floods.append(simulator.run(np.full(len(batch), field), Schedule(batch)))
+        by_field = Trajectories.join(floods)
+        return [by_field.of(slice(number, None, len(schedules))) for number in range(len(schedules))]
+
+    def _simulators_in_turn(self, fields: np.ndarray, fidelity: float) -> Iterator[WellSimulator]:
+        """One for each group of the fields, so that memory stays flat."""
+        size = max(1, _BYTES_PER_GROUP // self.response_bytes(1, [fidelity]))
+        for first in range(0, len(fields), size):
+            yield self.simulator(fields[first : first + size], fidelity)
 
     def _two_phase(self, permeability: np.ndarray, fidelity: float) -> TwoPhaseSimulator:
         given = self.model.two_phase

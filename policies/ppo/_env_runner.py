@@ -18,6 +18,7 @@ from ray.rllib.env import INPUT_ENV_SINGLE_SPACES, INPUT_ENV_SPACES
 from ray.rllib.env.single_agent_env_runner import SingleAgentEnvRunner
 
 from forebay.core import Stepper
+from forebay.hpc import node_name
 from forebay.policies import Encoding, NeuralPolicy
 
 
@@ -120,8 +121,10 @@ class BatchEnvRunner(SingleAgentEnvRunner):
         setup: RunnerSetup = self.config.env_config["setup"]
         self._encoding = setup.encoding
         self.steppers = setup.steppers if isinstance(setup.steppers, Mapping) else ray.get(setup.steppers)
-        node_id = ray.get_runtime_context().get_node_id()
-        self._node = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == node_id)
+        self._node = node_name()
+        if ray.is_initialized():
+            node_id = ray.get_runtime_context().get_node_id()
+            self._node = next(node["NodeName"] for node in ray.nodes() if node["NodeID"] == node_id)
         if self.worker_index:  # it is remote
             torch.set_num_threads(1)
 

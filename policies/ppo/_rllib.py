@@ -41,12 +41,12 @@ _TrainBatch = dict[str, torch.Tensor]  # RLlib's columns, with a row for each st
 def rllib_ppo(
     steppers: Mapping[float, Stepper], settings: LearnerSettings, sizes: Sizes, seed: int, runners: int
 ) -> Iterator["BatchPPO"]:
-    """Builds the algorithm with so many remote env runners, and stops it afterwards. Ray must be running."""
+    """Builds the algorithm with so many remote env runners, and stops it afterwards. Any need Ray running."""
     config = _config(steppers, settings, sizes, seed, shared=runners > 0)
     logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # building warns of RLlib's own deprecations
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the matrices are too small for more to help
-    algorithm = config.build_algo()
+    algorithm = _build(config)
     try:
         if runners:
             algorithm.add_runners(runners)
@@ -54,6 +54,18 @@ def rllib_ppo(
     finally:
         algorithm.stop()
         torch.set_num_threads(threads)
+
+
+def _build(config: PPOConfig) -> "BatchPPO":
+    """With no other process, RLlib needs Ray only to put its settings where remote env runners would find them."""
+    if ray.is_initialized():
+        return config.build_algo()
+    put = ray.put
+    ray.put = lambda value: value
+    try:
+        return config.build_algo()
+    finally:
+        ray.put = put
 
 
 def _config(

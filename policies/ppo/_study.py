@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from forebay.core import OffersSteps, Progress, Snapshot, Solution, rounded
-from forebay.hpc import ParallelRun, deal_out, find_nodes, free_cores, free_gpus, joined_ray, private_ray
+from forebay.hpc import ParallelRun, deal_out, find_nodes, free_cores, free_gpus, joined_ray, private_ray, without_ray
 from forebay.policies import NeuralPolicy, Schedule
 from forebay.policies.ppo._levels import LevelSchedule
 from forebay.policies.ppo._multigrid import TIMES, MultigridTraining
@@ -134,13 +134,17 @@ class PpoStudy:
 
     @contextmanager
     def _own_ray(self) -> Iterator[int]:
-        """Starts Ray on the job's nodes, and yields the number of env runners."""
+        """Starts Ray on the job's nodes, unless all is done in this process, and yields the number of env runners."""
         world = self._run.world
         nodes = find_nodes(world)
         wanted = self._method.env_runners
         if wanted is None:
             fitting = sum(max(1, len(node.ranks) // self._model.ranks_per_stepper) for node in nodes)
             wanted = min(fitting, self._method.episodes_per_iteration) if fitting > 1 else 0
+        if not (wanted or self._method.learners or self._method.gpus):
+            with without_ray():
+                yield 0
+            return
         runners = deal_out(wanted, nodes)
         if wanted:
             _log.info(
