@@ -5,7 +5,7 @@ PACKAGE_FILES := $(sort $(shell find app core formats hpc models moea optimizers
 DEMO := demo-output/$(shell date +%Y%m%d-%H%M%S)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test quick lint install petsc openmpi slurm browser flow always
+.PHONY: demo test quick lint install petsc openmpi slurm browser flow modflow always
 .NOTPARALLEL:
 
 demo: install
@@ -20,7 +20,7 @@ demo: install
 	@printf '\n== A report on both, to open in a browser\n'
 	$(BIN)/forebay report $(DEMO)/red-river.h5 $(DEMO)/channel.h5 -o $(DEMO)/report.html
 
-test: petsc openmpi slurm browser flow lint
+test: petsc openmpi slurm browser flow modflow lint
 	scripts/loopback $(BIN)/pytest -n 2 --dist loadfile
 
 quick: lint
@@ -35,6 +35,7 @@ lint: .venv/tools install
 install: .venv/linked
 petsc: .venv/petsc
 openmpi: .venv/openmpi/bin/mpiexec
+modflow: .venv/modflow
 
 slurm:
 	@scripts/install-system-packages --if-root slurmctld slurmd slurm-client munge
@@ -70,6 +71,10 @@ build:
 .venv/petsc: scripts/install-petsc constraints.txt | .venv/tools
 	scripts/install-system-packages gcc git iproute2 libblas-dev libc6-dev liblapack-dev libopenblas-dev make
 	scripts/install-petsc .venv
+	@touch $@
+
+.venv/modflow: scripts/install-modflow | .venv/tools
+	scripts/install-modflow .venv
 	@touch $@
 
 # For tests: a second Python that has Open MPI of its own, and all else from the first.

@@ -16,6 +16,7 @@ METHODS = {
     "trust-region": "forebay.optimizers.trust_region:TrustRegionMethod",
     "implicit-filtering": "forebay.optimizers.implicit_filtering:ImplicitFilteringMethod",
     "surrogate-bb": "forebay.optimizers.surrogate_bb:SurrogateBbMethod",
+    "response-matrix": "forebay.optimizers.response_matrix:ResponseMatrixMethod",
     "sdp": "forebay.policies.planning:DpMethod",
     "ad-dp": "forebay.policies.planning:DpMethod",
     "mam-dp": "forebay.policies.planning:DpMethod",

@@ -11,6 +11,7 @@ MODELS = {
     "well-control": "well_control",
     "waterflood": "waterflood",
     "capture": "capture",
+    "well-field": "well_field",
     "river": "river",
     "lake": "lake",
     "python": "python",

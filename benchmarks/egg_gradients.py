@@ -40,8 +40,8 @@ TEN_CYCLES = {"method.kind": "gradient", "model.controls.cycles": 10}
 SEARCHES = {
     "adjoint": TEN_CYCLES,
     "constant": {"method.kind": "gradient", "model.controls.cycles": 1, "method.evaluations": 12},
-    "kriging-swarm": {"model.controls.cycles": 2, "model.controls.switch_days": [900], "method.evaluations": 80},
-    "stosag": TEN_CYCLES | {"method.estimate": "true", "method.evaluations": 60},
+    "kriging-swarm": {"model.controls.cycles": 2, "model.controls.switch_days": [900], "method.evaluations": 64},
+    "stosag": TEN_CYCLES | {"method.estimate": "true", "method.evaluations": 30},
 }
 PARTS = ["cost", "deck", "reactive", *SEARCHES]
 

@@ -40,6 +40,13 @@ from ._problem import Structure as Structure
 from ._problem import objective_signs as objective_signs
 from ._ranks import UsableRanks as UsableRanks
 from ._ranks import evaluating_ranks as evaluating_ranks
+from ._responses import Observation as Observation
+from ._responses import OffersResponses as OffersResponses
+from ._responses import Rates as Rates
+from ._responses import Responder as Responder
+from ._responses import Sites as Sites
+from ._responses import Totals as Totals
+from ._responses import WellHeads as WellHeads
 from ._rounding import difference_in_words as difference_in_words
 from ._rounding import ids_in_words as ids_in_words
 from ._rounding import rounded as rounded

@@ -14,6 +14,7 @@ from forebay.core._scenarios import OverScenarios
 from forebay.core._simulator import Simulator, Stepper
 from forebay.core._solution import Solution
 from forebay.core._tree import Tree
+from forebay.core._views import SavedRun
 
 
 class Offer(ABC):
@@ -79,6 +80,13 @@ class OffersProblem(Offer):
     def default_epsilons(self) -> tuple[float, ...] | None:
         """The least difference that matters in each objective, if the model knows."""
         return None
+
+    def point_from(self, earlier: SavedRun) -> np.ndarray:
+        """The result of an earlier run, as a point of this problem."""
+        solution = earlier.solution
+        if list(solution.names.variables) != self.variable_names or len(solution) != 1:
+            raise InputError(f"{earlier.path}: its result is not one point with this case's variables")
+        return solution.parameters[0]
 
     def compile(self) -> None:
         """Fills Numba's cache, so that the ranks of a job need not each compile the same kernels."""

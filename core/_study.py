@@ -10,6 +10,7 @@ import numpy as np
 from forebay.core._offers import Evaluation
 from forebay.core._solution import Solution
 from forebay.core._tree import Tree
+from forebay.core._views import SavedRun
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,7 @@ class Run(Protocol):
 
     seed: int
     saved: Tree  # the run file as it was last saved; empty for a new run
+    warm_start: SavedRun | None  # another run, for a new one to start from
 
     @property
     def ranks(self) -> int:

@@ -33,6 +33,7 @@ from ._output import refuse_to_overwrite as refuse_to_overwrite
 from ._output import refuse_to_replace as refuse_to_replace
 from ._output import require_usable_name as require_usable_name
 from ._output import write_whole as write_whole
+from ._patterns import matching_paths as matching_paths
 from ._points import read_points as read_points
 from ._quantities import TableWithUnits as TableWithUnits
 from ._quantities import in_si as in_si

@@ -30,6 +30,7 @@ class SampledOptimiser(ABC):
         self._random = np.random.default_rng(seed)
         self._signs = np.append(self._sign, np.ones(len(problem.constraints)))  # of a row of results
 
+        self._start = self._unit.start()
         self._points = np.empty((0, self._unit.variables))
         self._results = np.empty((0, len(self._signs)))
         self._proposed = self._no_points()  # and not yet told
@@ -77,6 +78,7 @@ class SampledOptimiser(ABC):
 
     def state(self) -> dict[str, np.ndarray]:
         return {
+            "start": self._start,  # which another run may have given
             "points": self._points.copy(),
             "results": self._results.copy(),
             "proposed": self._proposed.copy(),
@@ -86,6 +88,7 @@ class SampledOptimiser(ABC):
         }
 
     def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self._start = state.get("start", self._start)
         self._points = state["points"].copy()
         self._results = state["results"].copy()
         self._proposed = state["proposed"].copy()

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from forebay.core import (
     BatchEvaluator,
     Count,
+    File,
     Method,
     OffersProblem,
     OneObjectiveOptimiser,
@@ -50,12 +52,22 @@ class SearchMethod(Method):
         """How many points it can have out at once, if that is known."""
         return None
 
+    def problem_of(self, model: OffersProblem, warm_start: SavedRun | None) -> Problem:
+        """The model's, but beginning at the result of any earlier run."""
+        problem = model.problem
+        if warm_start is None:
+            return problem
+        start = model.point_from(warm_start)
+        if np.any((start < problem.lower) | (start > problem.upper)):
+            raise model.error("method.warm_start", f"the result in {warm_start.path} is outside this case's bounds")
+        return replace(problem, start=start)
+
     def budget(self, variables: int) -> int:
         """The evaluations for a problem with so many variables."""
         return self.evaluations or self.usual_per_variable * variables
 
     def plan(self, model: OffersProblem, warm_start: SavedRun | None) -> Tree:
-        budget = self.budget(len(model.problem.lower))
+        budget = self.budget(len(self.problem_of(model, warm_start).lower))
         divisible = model.divisible_evaluation
         if divisible is None:
             return {"evaluations": budget}
@@ -67,17 +79,33 @@ class SearchMethod(Method):
         return pace and pace.usable_ranks(Work.of(model), self.budget(variables))
 
     def study(self, model: OffersProblem, run: Run) -> Study:
-        variables = len(model.problem.lower)
+        problem = self.problem_of(model, run.warm_start)
+        variables = len(problem.lower)
         budget = self.budget(variables)
         work = Work.of(model)
         pace = self.pace(variables)
         if pace and pace.gains_from_steadiness(work, budget, run):
-            steady = self.steady_optimiser(model.problem, budget, run)
+            steady = self.steady_optimiser(problem, budget, run)
             return SteadyStudy(model, run, work, steady, run.saved.get("checkpoint", {}), budget, pace)
-        return SearchStudy(model, run, work, self.optimiser(model.problem, budget, run.seed), budget)
+        return SearchStudy(model, run, work, self.optimiser(problem, budget, run.seed), budget)
 
     def why_start_is_unused(self) -> str | None:
         return None if self.uses_start else super().why_start_is_unused()
+
+
+class LocalMethod(SearchMethod):
+    """A search that begins at the problem's start, or at the result of an earlier run."""
+
+    warm_start: File | None = None
+
+    uses_start = True
+
+    @property
+    def warm_start_file(self) -> str | None:
+        return self.warm_start
+
+    def why_start_is_unused(self) -> str | None:
+        return "the search begins from method.warm_start" if self.warm_start else None
 
 
 class SearchStudy:

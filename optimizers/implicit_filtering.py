@@ -13,7 +13,7 @@ from pydantic import Field
 from forebay.core import Batch, Idle, OffersProblem, OneObjectiveOptimiser, Problem
 from forebay.optimizers._ranking import best_index
 from forebay.optimizers._sampled import SampledOptimiser
-from forebay.optimizers._search import SearchMethod
+from forebay.optimizers._search import LocalMethod
 from forebay.optimizers._steady import Pace
 from forebay.optimizers._stencil_model import Stencil, StencilModel
 
@@ -24,7 +24,7 @@ _MOST_ITERATIONS_A_SCALE = 50
 _Steps = Generator[np.ndarray, None, np.ndarray]
 
 
-class ImplicitFilteringMethod(SearchMethod):
+class ImplicitFilteringMethod(LocalMethod):
     """Implicit filtering's settings."""
 
     kind: Literal["implicit-filtering"]
@@ -32,7 +32,6 @@ class ImplicitFilteringMethod(SearchMethod):
     update: Literal["bfgs", "sr1"] = "bfgs"
 
     usual_per_variable = 30
-    uses_start = True
 
     def optimiser(self, problem: Problem, budget: int, seed: int) -> OneObjectiveOptimiser:
         return ImplicitFilteringOptimiser(problem, budget, scales=self.scales, update=self.update)
@@ -93,7 +92,7 @@ class ImplicitFilteringOptimiser(SampledOptimiser):
         """The search itself reads the results, when it is next asked."""
 
     def _search(self) -> _Steps:
-        centre = self._unit.start()
+        centre = self._start
         for halvings in range(1, self._scales + 1):
             self._scale = 0.5**halvings
             centre = yield from self._descend(centre)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from forebay.core import OneObjectiveOptimiser, Problem, Run, SteadyOptimiser
 from forebay.optimizers._sampled import LEAST_TO_FIT, SampledOptimiser
-from forebay.optimizers._search import SearchMethod
+from forebay.optimizers._search import LocalMethod
 from forebay.optimizers._steady import Pace
 from forebay.optimizers._steady_sampled import SteadySampled
 from forebay.optimizers._surrogate import Surrogate
@@ -27,14 +27,13 @@ _MOST_NODES = 200
 _NO_CHALLENGE = -1
 
 
-class SurrogateBbMethod(SearchMethod):
+class SurrogateBbMethod(LocalMethod):
     """The settings of branch and bound on a surrogate."""
 
     kind: Literal["surrogate-bb"]
     batch: Annotated[int, Field(gt=0, le=200)] = 1
     asynchronous: bool = True  # on several ranks, whether results are taken as they come
 
-    uses_start = True
     branches_on_switches = True
     changeable_on_resume = ("evaluations", "batch")
 
@@ -103,7 +102,7 @@ class SurrogateBbOptimiser(SampledOptimiser):
 
     def _first_points(self) -> np.ndarray:
         variables = self._unit.variables
-        start = self._unit.start()
+        start = self._start
         is_retry = self.evaluations > 0  # too few of the first points gave a result, so the whole box is tried
         box = self._unit.whole_box if is_retry else self._box(start, _FIRST_RADIUS)
         around = self._design(max(LEAST_TO_FIT, (variables - len(self._switches)) // 2), box)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-PROGRAMS = ("OPM Flow", "SLURM", "Chromium", "PETSc", "mpiexec", "Open MPI", "namespaces")
+PROGRAMS = ("OPM Flow", "MODFLOW", "SLURM", "Chromium", "PETSc", "mpiexec", "Open MPI", "namespaces")
 
 
 def data_folders(config):

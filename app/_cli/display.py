@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from forebay.core import Progress
 
 _SECONDS_BETWEEN_LINES = 5
-_KEYS_NAMED_BY_USER = ("ranges", "violations", "episodes_by_node", "gauge_r_squared_held_out")
+_KEYS_NAMED_BY_USER = ("ranges", "violations", "episodes_by_node", "gauge_r_squared_held_out", "shadow_prices")
 
 
 def columns(rows: Iterable[Sequence[str]]) -> str:

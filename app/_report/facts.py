@@ -114,7 +114,8 @@ def details(run: StoredRun) -> dict[str, dict[str, list[str]]]:
     if best and len(run.solution) == 1 and 0 < len(run.solution.names.variables) <= _MOST_VARIABLES:
         title = "Best variables" if best.feasible else "Variables of the least infeasible solution"
         tables[title] = dict(zip(run.solution.names.variables, map("{:.8g}".format, best.variables), strict=True))
-    tables["The method's figures"] = {key: _text(value) for key, value in _flat(run.tree["summary"])}
+    summary = {key: json.loads(one) if isinstance(one, str) else one for key, one in run.tree["summary"].items()}
+    tables["The method's figures"] = {key: _text(value) for key, value in _flat(summary)}
     tables |= {
         "Case": {key: _shortened(value) for key, value in _settings(run).items()},
         "Versions": run.tree["versions"],

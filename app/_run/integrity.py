@@ -24,7 +24,7 @@ _OPTIONAL: dict[str, _Kind] = {
     "over": str,
     "overdue": str,
 }
-_OPTIONAL |= dict.fromkeys(("failures", "warnings", "archives", "pending", "tuning"), dict)
+_OPTIONAL |= dict.fromkeys(("failures", "warnings", "archives", "pending", "tuning", "final"), dict)
 
 
 class _Group(dict[str, Any]):

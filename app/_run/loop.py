@@ -120,6 +120,8 @@ class Loop:
             if snapshot.solution is not None:
                 on_result = self._model.warnings_on_result(snapshot.solution)
                 tree["warnings"] = self._warnings | {"result": json.dumps(on_result)}
+                if final := self._model.final_state(snapshot.solution):
+                    tree["final"] = final
         finally:
             self._writer.save(tree)
         return tree

@@ -118,6 +118,10 @@ class Model(OffersProblem, Generic[TableT]):
         """What is wrong with a finished search's result, beyond the constraints that the search saw."""
         return []
 
+    def final_state(self, solution: Solution) -> Tree:
+        """What a finished run keeps of its result for the report, which may not run a user's simulator."""
+        return {}
+
     # ---- simulate and evaluate
 
     def simulate(self, controls: ArraySource | None, scenarios: ArraySource | None) -> dict[str, Any]:

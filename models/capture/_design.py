@@ -30,12 +30,21 @@ class Assessment:
     constraints: dict[str, float]  # the limits, then the pairs
 
 
+def _well_depth(table: CaptureTable) -> float:
+    return (table.wells.layer + 1) * table.aquifer.size_m[0] / table.aquifer.shape[0]
+
+
+def head_limits(table: CaptureTable) -> tuple[float, float]:
+    """The least head in a well, and the greatest. Whatever the case says, a well that has run dry cannot pump."""
+    least, greatest = table.wells.head_m
+    return max(least, table.aquifer.top_m - _well_depth(table)), greatest
+
+
 def installation_costs(table: CaptureTable, rates: np.ndarray) -> np.ndarray:
     """What it would cost to build a well for each of these rates. Only an extraction well needs a pump."""
     costs = table.costs
     aquifer = table.aquifer
-    depth = (table.wells.layer + 1) * aquifer.size_m[0] / aquifer.shape[0]
-    drilling = costs.drilling * depth**costs.drilling_exponent
+    drilling = costs.drilling * _well_depth(table) ** costs.drilling_exponent
 
     greatest_lift = aquifer.top_m - table.wells.head_m[0]
     capacity = costs.pump_rate_m3s or costs.pump_oversize * np.abs(rates)
@@ -51,9 +60,9 @@ class Assessor:
         self._site = site
 
         containment = case.table.containment
-        self._outer = site.cells(np.array([pair.outer for pair in containment.pairs]), containment.pair_layers)
-        self._inner = site.cells(np.array([pair.inner for pair in containment.pairs]), containment.pair_layers)
-        for number, (outer, inner) in enumerate(zip(self._outer, self._inner, strict=True)):
+        self.outer_cells = site.cells(np.array([pair.outer for pair in containment.pairs]), containment.pair_layers)
+        self.inner_cells = site.cells(np.array([pair.inner for pair in containment.pairs]), containment.pair_layers)
+        for number, (outer, inner) in enumerate(zip(self.outer_cells, self.inner_cells, strict=True)):
             if min(outer, inner) < 0 or outer == inner:
                 raise case.error("model.containment.pairs", f"pair {number} must lie in two different active cells")
 
@@ -69,8 +78,9 @@ class Assessor:
         rates = design[:, RATE]
         active = cells >= 0
         heads = solver.solve(cells[active], rates[active])
-        well_heads = np.where(active, heads[cells], aquifer.top)
-        differences = heads[self._outer] - heads[self._inner]
+        in_wells = aquifer.screens(cells, self._table.wells.radius_m).well_heads(heads[cells], rates)
+        well_heads = np.where(active, in_wells, aquifer.top)
+        differences = heads[self.outer_cells] - heads[self.inner_cells]
 
         limits = self._limits(aquifer, cells, rates, well_heads)
         shortfalls = self._table.containment.least_difference_m - differences
@@ -89,14 +99,12 @@ class Assessor:
     def dry_pairs(self, aquifer: Aquifer, heads: np.ndarray) -> list[int]:
         """The numbers of the pairs that have a dry cell at either end."""
         dry = aquifer.saturation(heads) == 0
-        return np.flatnonzero(dry[self._outer] | dry[self._inner]).tolist()
+        return np.flatnonzero(dry[self.outer_cells] | dry[self.inner_cells]).tolist()
 
     def _limits(self, aquifer: Aquifer, cells: np.ndarray, rates: np.ndarray, heads: np.ndarray) -> dict[str, float]:
         """By how much wells with these cells, rates and heads break each limit. It is met at or below 0."""
         wells = self._table.wells
-        least, greatest = wells.head_m
-        layer_bottom = aquifer.top - (wells.layer + 1) * aquifer.grid.spacing[0]
-        least = max(least, layer_bottom)  # whatever the limit, a well whose cell has run dry cannot pump
+        least, greatest = head_limits(self._table)
         middle = (least + greatest) / 2  # stands in for a design without wells
 
         usable = (cells >= 0) & np.isnan(aquifer.fixed_head[cells])

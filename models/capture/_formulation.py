@@ -39,6 +39,13 @@ class Formulation:
         (wells,), (running,) = self._wells_and_running(point[None])
         return wells[running]
 
+    def point_of(self, design: np.ndarray) -> np.ndarray:
+        """The point at which these wells run, and no others."""
+        wells = self._start_wells * [1, 1, 0]
+        wells[: len(design)] = design
+        is_built = np.arange(len(wells)) < len(design)
+        return np.append(wells, is_built) if self.switches else wells.flatten()
+
     def installation_cost(self, points: np.ndarray) -> np.ndarray:
         """What a search pays to build each point's wells. A switch between 0 and 1 pays that share of its well."""
         wells, switches = self._split(points)

@@ -7,7 +7,20 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from forebay.core import Fold, InputError, OverScenarios, Problem, Sense, Solution, Structure, Tree, warn
+from forebay.core import (
+    Fold,
+    InputError,
+    OffersResponses,
+    OverScenarios,
+    Problem,
+    Responder,
+    SavedRun,
+    Sense,
+    Solution,
+    Structure,
+    Tree,
+    warn,
+)
 from forebay.formats import ArraySource
 from forebay.hpc import World
 from forebay.models import Model, ModelCase, pressure_settings
@@ -15,6 +28,7 @@ from forebay.models.capture._controls import read_designs
 from forebay.models.capture._design import PLACE, RATE, Assessor, installation_costs
 from forebay.models.capture._formulation import Formulation
 from forebay.models.capture._input_warnings import design_warnings, site_warnings
+from forebay.models.capture._responder import CaptureResponder
 from forebay.models.capture._results import Examiner
 from forebay.models.capture._scenarios import Conductivities
 from forebay.models.capture._simulator import DesignSimulator
@@ -30,7 +44,7 @@ _COST_EPSILON = 0.005  # as a share of the cost of the largest extraction well
 _MARGIN_EPSILON = 5e-4  # m
 
 
-class Capture(Model[CaptureTable]):
+class Capture(Model[CaptureTable], OffersResponses):
     """The places and rates of wells that make the head fall inwards around a plume, at the least cost.
 
     For a front, the containment margin is an objective beside cost, in place of the pairs' constraints.
@@ -104,6 +118,23 @@ class Capture(Model[CaptureTable]):
                 features=formulation.features,
             ),
         )
+
+    @cached_property
+    def responder(self) -> Responder:
+        simulator = DesignSimulator(self.formulation, self.assess, self._training_solvers)
+        responder = CaptureResponder(self.table, self.site, self.assess, self.formulation, simulator)
+        if not len(responder.rates.site):
+            raise self.error("model.wells", "no well can be built: x_m and y_m hold no free cell, or the rates are 0")
+        return responder
+
+    def point_from(self, earlier: SavedRun) -> np.ndarray:
+        """The earlier run's formulation may differ."""
+        if not isinstance(earlier.model_table, CaptureTable):
+            raise earlier.lacks("capture design to start from")
+        (design,) = earlier.model.designs(earlier.solution.parameters[:1])
+        if len(design) > len(self.table.wells.start):
+            raise InputError(f"{earlier.path}: its design has more wells than model.wells.start")
+        return self.formulation.point_of(design)
 
     @property
     def variable_names(self) -> list[str]:

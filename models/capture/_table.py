@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from math import log10, prod
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -52,6 +52,13 @@ class AquiferTable(TableWithUnits):
     north_west_m: _Place | None = None  # the grid's corner in the user's own coordinates
     map_cell_m: tuple[Positive, Positive] | None = None  # a cell's size in those, if it differs
 
+    @model_validator(mode="before")
+    @classmethod
+    def _point_to_well_field(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "modflow" in given:
+            raise BadKey("modflow", 'needs model.kind = "well-field", whose limits on head differences give capture')
+        return given
+
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
         if prod(self.shape) > _MOST_CELLS:
@@ -73,6 +80,7 @@ class WellsTable(TableWithUnits):
     rate_m3s: _Limits
     head_m: _Limits
     total_extraction_m3s: Positive | None = None  # the most, less any injection
+    radius_m: Positive | None = None  # without it, a well has the head of its cell
     threshold_m3s: Positive = 1e-6  # a well with a smaller rate is not built
 
     @property
@@ -179,6 +187,9 @@ class CaptureTable(ModelTable):
                 raise BadKey(key, f"layers run from 0, the top, to {self.aquifer.shape[0] - 1}")
         if self.wells.head_m[0] >= self.aquifer.top_m:
             raise BadKey("wells.head_m", "its least must be below aquifer.top_m, to which pumps lift")
+        cell_sides = [size / count for size, count in zip(self.aquifer.size_m[1:], self.aquifer.shape[1:], strict=True)]
+        if self.wells.radius_m and 2 * self.wells.radius_m > min(cell_sides):
+            raise BadKey("wells.radius_m", "makes a well wider than its cell")
         return self
 
     @model_validator(mode="after")

@@ -1,30 +1,14 @@
-"""Finds the files of an ensemble: those that a pattern names, those in a folder, and which belong together."""
+"""Finds the files of an ensemble: those in a folder, and which belong together."""
 
 import glob
 import re
 from collections.abc import Callable, Collection, Hashable, Sequence
-from os import PathLike, fspath
 from pathlib import Path
 
 from forebay.core import InputError
-from forebay.formats import ArraySource
+from forebay.formats import matching_paths
 
 _INCLUDE_ENDINGS = (".inc", ".grdecl")
-
-
-def matches(source: ArraySource) -> Sequence[ArraySource]:
-    """The paths that one with wildcards names, in the order of their numbers; or else the source alone."""
-    if not isinstance(source, str | PathLike):
-        return [source]
-    path = Path(source)
-    folder = next(parent for parent in (path, *path.parents) if parent.exists())  # its own name is no pattern
-    pattern = str(path.relative_to(folder))
-    if not glob.has_magic(pattern):
-        return [fspath(source)]
-    names = [str(folder / name) for name in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
-    if not names:
-        raise InputError(f"{source}: no file matches")
-    return sorted(names, key=_by_numbers)
 
 
 def files_in(folder: Path, includes: Collection[str]) -> list[Path]:
@@ -45,7 +29,7 @@ def files_in(folder: Path, includes: Collection[str]) -> list[Path]:
 
 def first_with_the_name(patterns: Sequence[str], include: Path) -> Path | None:
     """The first of the realisations' files that is named as this include is."""
-    for path in (Path(str(source)) for pattern in patterns for source in matches(pattern)):
+    for path in (Path(str(source)) for pattern in patterns for source in matching_paths(pattern)):
         candidates = sorted(path.rglob(glob.escape(include.name))) if path.is_dir() else [path]
         found = next((one for one in candidates if one.name == include.name and one.is_file()), None)
         if found:
@@ -84,8 +68,3 @@ def belonging_together(names: Sequence[str], subjects: Sequence[set[str]]) -> li
 def _is_a_deck(path: Path) -> bool:
     with path.open("rb") as file:
         return re.search(rb"(?im)^[ \t]*RUNSPEC\b", file.read(100_000)) is not None
-
-
-def _by_numbers(name: str) -> list[str]:
-    """A sorting key that puts perm_2 before perm_10."""
-    return [part.zfill(20) for part in re.split(r"(\d+)", name)]

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from forebay.core import InputError, Tree, warn
-from forebay.formats import ArraySource, read_permeability, split_source
+from forebay.formats import ArraySource, matching_paths, read_permeability, split_source
 from forebay.formats.eclipse import DeckReader, Keyword, grid_shape, keyword_text, subjects_of
 from forebay.models.waterflood._decks import (
     AS_IT_IS,
@@ -22,7 +22,7 @@ from forebay.models.waterflood._decks import (
 )
 from forebay.models.waterflood._described import channel_realisations
 from forebay.models.waterflood._doubts import Doubts
-from forebay.models.waterflood._ensemble_files import belonging_together, files_in, matches
+from forebay.models.waterflood._ensemble_files import belonging_together, files_in
 from forebay.models.waterflood._input_warnings import check_ensemble
 from forebay.models.waterflood._table import WaterfloodTable
 
@@ -119,7 +119,7 @@ def _restored(stored: Tree) -> Realisation:
 def _read_realisations(patterns: Sequence[ArraySource], decks: Decks) -> list[Realisation]:
     """Each source is a file in a deck's format, a folder of them, or PERMX [realisation, layer, row, col] in mD."""
     found = []
-    for source in (source for pattern in patterns for source in matches(pattern)):
+    for source in (source for pattern in patterns for source in matching_paths(pattern)):
         if not isinstance(source, str) or _is_array_file(source):
             found += _read_array(source, decks)
         elif Path(source).is_dir():

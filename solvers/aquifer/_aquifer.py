@@ -12,6 +12,8 @@ import numpy as np
 
 from forebay.core import compiled
 from forebay.solvers import Grid, Mesh, Rock
+from forebay.solvers.aquifer._linearised import Slopes, outflow_slopes
+from forebay.solvers.aquifer._well_loss import Screens, cell_radius
 
 # A column's lowest cell keeps this share of its thickness, so that an overdrawn well has a head, far below its cell.
 _LEAST_SATURATION = 0.01
@@ -70,6 +72,27 @@ class Aquifer:
         first, second = self.mesh.ends.T
         wet_share = np.where(self.mesh.axis == 0, 1.0, (saturation[first] + saturation[second]) / 2)
         return self.mesh.transmissibility * wet_share
+
+    def slopes(self, heads: np.ndarray) -> Slopes:
+        """Those of the cells' gains, at these heads. A potential's slope is its cell's saturation."""
+        mesh = self.mesh
+        conductance = self.conductance(heads)
+        by_head = mesh.transmissibility * np.where(mesh.axis == 0, 1.0, self.saturation(heads)[mesh.ends.T])
+        rest = outflow_slopes(
+            mesh.ends, by_head[0] - conductance, conductance - by_head[1], np.isfinite(self.fixed_head)
+        )
+        return Slopes(conductance, np.zeros(len(heads)), rest)
+
+    def screens(self, cells: np.ndarray, radius: float | None) -> Screens:
+        """Those of wells in these cells. One without a radius has its cell's head."""
+        _, row_length, col_length = self.grid.spacing
+        logarithm = np.log(cell_radius(col_length, row_length, 1.0) / radius) if radius else 0.0
+        return Screens(
+            resistance=logarithm / (2 * np.pi * self.rock.permeability[1, cells]),
+            bottom=self.bottom[cells],
+            thickness=np.full(len(cells), self.thickness),
+            convertible=self.layer[cells] < self.drying_layers,
+        )
 
     def flow(self, heads: np.ndarray, source: np.ndarray) -> Seepage:
         """The flow under these heads, with a `source` [cell] of recharge and wells."""

@@ -5,13 +5,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from forebay.solvers import ConvergenceError, PressureSettings, PressureSolver, well_sources
 from forebay.solvers.aquifer._aquifer import Aquifer
+from forebay.solvers.aquifer._linearised import LinearisedFlow
 
 _HISTORY = 8  # iterations that Anderson's acceleration remembers
 _ITERATIONS_PER_PRECONDITIONER = 30
 _MOST_PRECONDITIONERS = 12
+_RESPONSE_REDUCTION = 1e-7
 # In thin layers the first level only joins up columns, so the second must coarsen fast too. ICC is factored only once.
 # Anderson's acceleration needs no symmetry, so smoothing on the way up is enough.
 _MULTIGRID = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2 -pc_mg_type kaskade"
@@ -38,7 +41,7 @@ class HeadSolver:
         self._held = np.isfinite(aquifer.fixed_head)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_at_rest"}
+        return {name: value for name, value in vars(self).items() if name not in ("_at_rest", "_linear")}
 
     @property
     def heads_at_rest(self) -> np.ndarray:
@@ -54,6 +57,18 @@ class HeadSolver:
         if not np.any(rates):
             return heads
         return self._converge(heads, self.source(cells, rates), solver, pumped=cells[rates < 0])
+
+    def influences(self, heads: np.ndarray, gauges: "scipy.sparse.csr_array") -> np.ndarray:
+        """How much each gauge rises for a unit rate into each cell, about these heads, as [gauge, cell].
+
+        A gauge is a row of weights on the heads. By reciprocity, each takes one solve.
+        """
+        self._linear.prepare(self.aquifer.slopes(heads), self._held)
+        return np.array([self._linear.solve(row, _RESPONSE_REDUCTION, transposed=True) for row in gauges.toarray()])
+
+    @cached_property
+    def _linear(self) -> LinearisedFlow:
+        return LinearisedFlow(self.aquifer.grid.cell_count, self.aquifer.mesh.ends, self._settings)
 
     def source(self, cells: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """[cell]: what recharge and these wells add."""

@@ -1,0 +1,11 @@
+from ._files import ModelFiles as ModelFiles
+from ._files import gather_files as gather_files
+from ._model import LEAKY_PACKAGES as LEAKY_PACKAGES
+from ._model import ModflowModel as ModflowModel
+from ._model import cell_in_words as cell_in_words
+from ._reading import read_model as read_model
+from ._running import ModflowRun as ModflowRun
+from ._running import PeriodEnd as PeriodEnd
+from ._streams import Reaches as Reaches
+from ._streams import find_reaches as find_reaches
+from ._wel import wel_package as wel_package
