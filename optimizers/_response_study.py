@@ -209,6 +209,8 @@ class ResponseStudy:
             gain = programme.cost @ (state.rates - plan.rates)
             if not self._has_settled(state, plan, gain, programme.violation(state.rates, state.built)):
                 return self._moved(state, plan.rates, state.built)
+            if plan.violation and state.margins.any():  # they may be all that keeps it from the limits
+                return replace(state, margins=np.zeros(len(state.margins)))
             if state.error > _ERROR_AT_THE_END:
                 return _without_slopes(state)
         if has_choice and len(state.tried) < self._method.sitings:

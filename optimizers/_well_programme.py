@@ -49,7 +49,7 @@ class Programme:
         box = np.column_stack([self.lower[used], self.upper[used]]) / size[:, None]
         cost_scale = self._cost_scale
         problem = _Scaled(self.cost[used] * size / cost_scale, matrix, (self.bounds / self.scale)[rows], box, len(size))
-        found, violation, duals = problem.solve(soft_rows=np.count_nonzero(rows))
+        found, violation, duals = problem.solve(soft_rows=matrix.shape[0])
 
         rates = np.zeros(len(self.cost))
         rates[used] = np.clip(np.where(found > _TRACE, found, 0.0) * size, self.lower[used], self.upper[used])
@@ -109,7 +109,7 @@ class Programme:
         """[site]: the best share to build of each of these optional sites. The variables are rates and then shares."""
         used = np.flatnonzero((usable | ~self.sites.optional)[self.site])
         size = self._sizes[used]
-        count = np.count_nonzero(usable)
+        count = int(usable.sum())
         column_of = np.append(np.where(usable, np.cumsum(usable) - 1, -1), -1)  # by site, and last for no site
         is_switched = usable[self.site[used]]
         lower = self.lower[used] / size

@@ -35,7 +35,6 @@ class ResponseMatrixMethod(Method):
     tolerance: Annotated[float, Field(gt=0, le=0.1)] = 1e-5  # the least gain worth a step, as a share of the objective
 
     needs = OffersResponses
-    changeable_on_resume = ("evaluations", "sitings")
     why_finished = "it has converged, or the budget is spent"
 
     def plan(self, model: OffersResponses, warm_start: SavedRun | None) -> Tree:

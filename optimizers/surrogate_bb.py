@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from forebay.core import OneObjectiveOptimiser, Problem, Run, SteadyOptimiser
+from forebay.optimizers._open_branches import open_branches
 from forebay.optimizers._sampled import LEAST_TO_FIT, SampledOptimiser
 from forebay.optimizers._search import LocalMethod
 from forebay.optimizers._steady import Pace
@@ -25,6 +26,8 @@ _ERROR_CANDIDATES = 500
 _NEARLY_WHOLE = 1e-3
 _MOST_NODES = 200
 _NO_CHALLENGE = -1
+_BRANCH_SHRINKAGE = 0.7
+_BRANCH_CAUTION = 100  # an open branch must first be made feasible, and only then cheap
 
 
 class SurrogateBbMethod(LocalMethod):
@@ -55,6 +58,8 @@ class SurrogateBbOptimiser(SampledOptimiser):
 
     Continuous variables are then sought near the best point so far, in a box that grows with success. When the
     surrogate's minimiser repeats an earlier point, the point of greatest predicted error is simulated instead.
+    A surrogate knows little of settings of the switches other than the best point's, and so would rule them out too
+    soon. So some of the simulations go to any setting that would cost less if it could be made feasible.
     """
 
     def __init__(self, problem: Problem, evaluations: int, *, batch: int, seed: int | Sequence[int]) -> None:
@@ -86,14 +91,37 @@ class SurrogateBbOptimiser(SampledOptimiser):
             return self._first_points()
         leader = self._points[self._leader()]
         surrogate = self._fit(self._nearest_first(leader)[:_MOST_FITTED])
-        box = self._box(leader, self._radius)
-        minimiser = self._settled(surrogate, box, branch_and_bound(surrogate, box, leader, self._switches))
-        chosen = [minimiser] if self._is_new(minimiser) else []
-        self._challenged = self._leader() if chosen else _NO_CHALLENGE
+        is_rivals_turn = self._challenged != _NO_CHALLENGE or self.evaluations % 3 > 0
+        chosen = self._for_open_branch(surrogate) if is_rivals_turn else []
+        self._challenged = _NO_CHALLENGE
+        if len(chosen) < self._batch:
+            box = self._box(leader, self._radius)
+            minimiser = self._settled(surrogate, box, branch_and_bound(surrogate, box, leader, self._switches))
+            if self._is_new(minimiser, chosen):
+                chosen.append(minimiser)
+                self._challenged = self._leader()
         for radius in (self._radius, 1.0):
             if len(chosen) < self._batch:
                 chosen += self._least_known(surrogate, leader, radius, chosen)
         return np.array(chosen).reshape(-1, self._unit.variables)
+
+    def _for_open_branch(self, surrogate: Surrogate) -> list[np.ndarray]:
+        """A point that may make feasible some other setting of the switches, which costs less than the leader's."""
+        for centre, failures in open_branches(self._points, self._results, self._switches, self._flips()):
+            box = _pinned(self._box(centre, _FIRST_RADIUS * _BRANCH_SHRINKAGE**failures), self._unit.is_switch, centre)
+            found = best_by_sqp(surrogate, box, centre[None], caution=_BRANCH_CAUTION)
+            point = self._settled(surrogate, box, found, _BRANCH_CAUTION)
+            if self._is_new(point):
+                return [point]
+        return []
+
+    def _flips(self) -> np.ndarray:
+        """The leader with each switch flipped, if that is known to lower its cost."""
+        leader = self._points[self._leader()]
+        if not self._unit.has_structure:
+            return self._no_points()
+        flipped = np.where(np.eye(len(leader), dtype=bool)[self._switches], 1 - leader, leader)
+        return flipped[self._known_cost(flipped) < self._known_cost(leader[None])] if len(flipped) else flipped
 
     def _review(self) -> None:
         if self._challenged != _NO_CHALLENGE:
@@ -116,11 +144,11 @@ class SurrogateBbOptimiser(SampledOptimiser):
         """The radius holds for the continuous variables. A switch may take any value."""
         return Box.around(centre, np.where(self._unit.is_switch, 1.0, radius))
 
-    def _settled(self, surrogate: Surrogate, box: Box, point: np.ndarray) -> np.ndarray:
+    def _settled(self, surrogate: Surrogate, box: Box, point: np.ndarray, caution: float = 1.0) -> np.ndarray:
         """What the model snaps, such as a well to its cell, stays snapped, and the rest is sought again."""
         (snapped,) = self._unit.canonical(point[None])
         fixed = (snapped != point) | self._unit.is_switch
-        found = best_by_sqp(surrogate, _pinned(box, fixed, snapped), snapped[None])
+        found = best_by_sqp(surrogate, _pinned(box, fixed, snapped), snapped[None], caution=caution)
         return self._unit.canonical(found[None])[0]
 
     def _least_known(

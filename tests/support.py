@@ -116,15 +116,17 @@ def python_case(folder, code, method=None, **model):
         "objectives": {"a": "min", "b": "min"},
     }
     tables = {"model": {"kind": "python"} | defaults | model, "method": method or {"epsilons": [0.01, 0.01]}}
+    return write_case(folder / "own.toml", tables)
 
+
+def write_case(path, tables):
     def toml(value):
-        pairs = isinstance(value, dict) and ", ".join(
-            f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()
-        )
-        return f"{{ {pairs} }}" if isinstance(value, dict) else json.dumps(value)
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{json.dumps(key)} = {toml(item)}" for key, item in value.items()) + " }"
+        return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value, default=str)
 
-    (folder / "own.toml").write_text("".join(f"{name} = {toml(table)}\n" for name, table in tables.items()))
-    return folder / "own.toml"
+    path.write_text("".join(f"{name} = {toml(table)}\n" for name, table in tables.items()))
+    return path
 
 
 def one_objective(folder, code, method, evaluations, **model):

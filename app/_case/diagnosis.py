@@ -1,6 +1,7 @@
 """Turns pydantic's report into one sentence that names the file, the line, the key and the cause."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from types import UnionType
 from typing import Any, NamedTuple, Union, get_args, get_origin
@@ -73,7 +74,7 @@ def diagnose(
 
 def place_of(key: str, source: str, text: str, overridden: Collection[str]) -> str:
     """Where a key was given: in an override, or on its line of the file, or on that of the list that holds it."""
-    if any(f"{name}.".startswith(f"{key}.") or key.startswith(f"{name}.") for name in overridden):
+    if any(f"{name}.".startswith(f"{key}.") or key.startswith((f"{name}.", f"{name}[")) for name in overridden):
         return f"{source}, as overridden"
     line = _line_of(key, text)
     return f"{source}, line {line}" if line else source
@@ -111,7 +112,12 @@ def _follow(location: Sequence[str | int], holder: type[BaseModel], given_keys: 
     candidates = [holder]  # the tables that the next part may belong to
     user_names_next = False
     form_next = False
+    numbered = 0  # how many lists of tables it has entered
     for part in location:
+        if isinstance(part, int) and len(candidates) == 1 and not (user_names_next or form_next):
+            names[-1] += f"[{part}]"
+            numbered += 1
+            continue
         if isinstance(part, int) or part == "[key]" or not (candidates or user_names_next):
             break
         if user_names_next and not form_next:
@@ -131,7 +137,7 @@ def _follow(location: Sequence[str | int], holder: type[BaseModel], given_keys: 
             user_names_next = any(get_origin(item) is dict for item in parts)
             form_next = bool(candidates) and float in parts
             form_next |= user_names_next and not candidates and _has_several_forms(holder.model_fields[part])
-    return _Location(names, [part for part in location if isinstance(part, int)], holder)
+    return _Location(names, [part for part in location if isinstance(part, int)][numbered:], holder)
 
 
 def _has_several_forms(field: FieldInfo) -> bool:
@@ -141,11 +147,15 @@ def _has_several_forms(field: FieldInfo) -> bool:
 
 def _line_of(key: str, text: str) -> int | None:
     table = ""
+    entries: Counter[str] = Counter()  # so far, of each list of tables
     for number, line in enumerate(text.splitlines(), start=1):
-        if header := re.match(r"\s*\[\s*([A-Za-z][\w.-]*)\s*\]\s*(#|$)", line):
-            table = f"{header[1]}."
-            if header[1] == key:
+        if header := re.match(r"\s*\[(\[?)\s*([A-Za-z][\w.-]*)\s*\]\]?\s*(#|$)", line):
+            name = f"{header[2]}[{entries[header[2]]}]" if header[1] else header[2]
+            entries[header[2]] += 1
+            table = f"{name}."
+            if name == key:
                 return number
-        elif (assignment := re.match(r"\s*([\w.-]+)\s*=", line)) and f"{key}.".startswith(f"{table}{assignment[1]}."):
-            return number
+        elif assignment := re.match(r"\s*([\w.-]+)\s*=", line):
+            if f"{key}.".startswith((f"{table}{assignment[1]}.", f"{table}{assignment[1]}[")):
+                return number
     return None

@@ -72,7 +72,7 @@ def cell_numbers(origin: str, indices: Sequence[Any], shape: tuple[int, int, int
     if outside.any():
         layer, row, col = places[outside][0] + 1
         raise InputError(f"{origin}: layer {layer}, row {row}, column {col} is off the grid")
-    return np.ravel_multi_index(tuple(places.T), shape)
+    return places @ [shape[1] * shape[2], shape[2], 1]
 
 
 def cell_in_words(grid: LayerGrid, cell: int) -> str:

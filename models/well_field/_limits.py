@@ -120,7 +120,7 @@ def read_limits(site: Site, wells: ManagedWells) -> tuple[Limits, Totals]:
     total_weights = []
     total_bounds = []
     for number, table in enumerate(site.case.table.limits):
-        key = f"model.limits.{number}"
+        key = f"model.limits[{number}]"
         sides = _sides(site, key, table)
         periods = site.periods(f"{key}.periods", table.periods)
         quantities = [Quantity("")] if table.of == "total" else _quantities(site, key, table, limits)

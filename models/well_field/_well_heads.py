@@ -30,7 +30,7 @@ def screens_of(site: Site, model: ModflowModel, wells: ManagedWells) -> Screens:
     }
     for fault, is_faulty in faults.items():
         for opening in np.flatnonzero(is_faulty)[:1]:
-            key = f"model.wells.{wells.site_table[wells.opening_site[opening]]}.radius"
+            key = f"model.wells[{wells.site_table[wells.opening_site[opening]]}].radius"
             raise site.case.error(key, f"{fault}, in {cell_in_words(grid, cells[opening])}")
     with np.errstate(divide="ignore", invalid="ignore"):
         logarithm = np.log(cell_radius(grid.col_widths[cols], grid.row_widths[rows], along_cols / along_rows) / radius)
@@ -82,5 +82,5 @@ def _driest_heads(site: Site, wells: ManagedWells) -> np.ndarray:
 def _by_opening(site: Site, wells: ManagedWells, key: str, usual: float) -> np.ndarray:
     """A length that each of `model.wells` may give."""
     given = [getattr(table, key) for table in wells.tables]
-    lengths = [usual if one is None else site.length(f"model.wells.{n}.{key}", one) for n, one in enumerate(given)]
+    lengths = [usual if one is None else site.length(f"model.wells[{n}].{key}", one) for n, one in enumerate(given)]
     return wells.by_site(lengths)[wells.opening_site]

@@ -85,14 +85,14 @@ def manage_wells(site: Site) -> ManagedWells:
     case = site.case
     tables = case.table.wells
     sites = list(_sites(site))
-    groups = [_period_groups(site, f"model.wells.{number}.periods", table) for number, table in enumerate(tables)]
-    bounds = [_bounds(site, f"model.wells.{number}.rate", table) for number, table in enumerate(tables)]
+    groups = [_period_groups(site, f"model.wells[{number}].periods", table) for number, table in enumerate(tables)]
+    bounds = [_bounds(site, f"model.wells[{number}].rate", table) for number, table in enumerate(tables)]
     if sum(len(one.cells) * sum(map(len, groups[one.table])) for one in sites) > _MOST_OPENINGS:
         raise case.error("model.wells", f"have more than {_MOST_OPENINGS:,} cells and periods; make the zones smaller")
 
     names: list[str] = []
     rate_site = []
-    duties = []
+    duties: list[tuple[int, int]] = []  # a rate and a period
     openings = []
     for number, well in enumerate(sites):
         shares = _INTO_AQUIFER[tables[well.table].kind] * _shares(site, well.cells)
@@ -141,7 +141,7 @@ def _sites(site: Site) -> Iterator[WellSite]:
         is_free[period.fixed_heads.cells] = False
         has_well[period.wells.cells] = True
     for number, table in enumerate(site.case.table.wells):
-        key = f"model.wells.{number}"
+        key = f"model.wells[{number}]"
         if table.kind == "import":
             yield WellSite(table.name, number, np.empty(0, int))
             continue

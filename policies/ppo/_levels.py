@@ -20,6 +20,7 @@ class LevelSchedule:
     level: int = 0
     allotted_before: int = 0  # to the levels already left
     spent_here: int = 0
+    discarded: int = 0  # spent on trials that did not go on; `allotted_before` has these too
 
     @property
     def fidelity(self) -> float:
@@ -30,6 +31,17 @@ class LevelSchedule:
     def fraction_done(self) -> float:
         """The share of the episodes that is spent or forgone."""
         return (self.allotted_before + self.spent_here) / self.episodes
+
+    @property
+    def fraction_learnt(self) -> float:
+        """The same, without those that were discarded."""
+        return (self.allotted_before + self.spent_here - self.discarded) / (self.episodes - self.discarded)
+
+    def discard_spent(self) -> None:
+        """Begins the level afresh, with the episodes that are left."""
+        self.discarded += self.spent_here
+        self.allotted_before += self.spent_here
+        self.spent_here = 0
 
     def next_batch(self, returns: Sequence[float]) -> int:
         """Episodes for the next iteration, after moving on from any level that is done; 0 at the end."""
@@ -45,13 +57,14 @@ class LevelSchedule:
 
     def state(self) -> dict[str, int]:
         """How far it has come, for a checkpoint."""
-        return {"level": self.level, "allotted_before": self.allotted_before, "spent_here": self.spent_here}
+        return {name: getattr(self, name) for name in ("level", "allotted_before", "spent_here", "discarded")}
 
     def restore(self, state: Mapping[str, int]) -> None:
         """Goes on from a checkpoint, perhaps with more episodes."""
         self.level = state["level"]
         self.allotted_before = state["allotted_before"]
         self.spent_here = state["spent_here"]
+        self.discarded = state.get("discarded", 0)
 
     def _is_level_done(self, returns: Sequence[float]) -> bool:
         if self.spent_here >= self._allotted_here():

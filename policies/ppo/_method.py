@@ -45,6 +45,8 @@ class PpoMethod(Method):
     episodes: Count = 60_000
     episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 256
     episodes_per_scenario: Annotated[int, Field(gt=0, le=1000)] = 1
+    trials: Annotated[int, Field(gt=0, le=100)] = 4
+    trial_episodes: Count = 8192
     patience: Count = 20
     tolerance: NonNegative = 0.0005
     env_runners: Annotated[int, Field(ge=0, le=10_000)] | None = None

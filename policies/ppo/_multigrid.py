@@ -14,6 +14,7 @@ from forebay.policies import NeuralPolicy, Schedule
 from forebay.policies.ppo._learner_settings import Iteration, LearnerSettings
 from forebay.policies.ppo._levels import LevelSchedule
 from forebay.policies.ppo._scales import Sizes, measure_sizes
+from forebay.policies.ppo._trials import Trials, affordable_trials
 
 if TYPE_CHECKING:
     from forebay.policies.ppo._rllib import BatchPPO
@@ -41,6 +42,8 @@ class MultigridTraining:
         schedule: LevelSchedule,
         settings: LearnerSettings,
         *,
+        trials: int,
+        trial_episodes: int,
         reward: str,
         seed: int,
         saved: Tree,
@@ -61,6 +64,11 @@ class MultigridTraining:
         self.best_return: float = checkpoint.get(f"best_{reward}", 0.0)  # on the grid last trained on
         self.episodes_by_node = Counter(json.loads(checkpoint.get("episodes_by_node", "{}")))
         self._learner_arrays = checkpoint.get("learner", {})
+        self._trial_episodes = trial_episodes
+        each = max(trial_episodes, schedule.episodes_per_iteration)
+        self._trials = Trials(affordable_trials(trials, each, schedule.episodes))
+        if checkpoint:
+            self._trials = Trials(**checkpoint.get("trials", {"left": 0}))
 
         if checkpoint:
             self._sizes = Sizes.from_arrays(checkpoint.get("sizes", {}))
@@ -89,6 +97,8 @@ class MultigridTraining:
             with rllib_ppo(self._steppers, self._settings, self._sizes, self._seed, runners) as self._algorithm:
                 if self._learner_arrays:
                     self._algorithm.restore_arrays(self._learner_arrays)
+                if self._trials.left and not self._trials.first_learner:
+                    self._trials.first_learner = self._algorithm.arrays()
                 yield
         finally:
             self._algorithm = None
@@ -127,6 +137,15 @@ class MultigridTraining:
         totals = {name: self.latest(name) + amount for name, amount in spent.items()}
         returns = {f"training_{self._reward}": mean_return, f"sampled_{self._reward}": report.sampled_return}
         self.history.add({"fidelity": fidelity, **returns, **totals})
+        if self._trials.left and self.schedule.spent_here >= self._trial_episodes:
+            self._end_trial(mean_return)
+
+    def _end_trial(self, mean_return: float) -> None:
+        assert self._algorithm is not None
+        self._learner_arrays = self._trials.end_one(self._learner_arrays, mean_return)
+        self._algorithm.restore_arrays(self._learner_arrays)
+        if self._trials.left:
+            self.schedule.discard_spent()
 
     def score(self, policy: NeuralPolicy, fidelity: float) -> np.ndarray:
         """The policy's return on each training scenario. The env runners share the work, if they are running."""
@@ -140,6 +159,7 @@ class MultigridTraining:
         return {
             "schedule": self.schedule.state(),
             "learner": self._learner_arrays,
+            "trials": self._trials.state(),
             "sizes": self._sizes.arrays(),
             f"best_{self._reward}": self.best_return,
             "episode_seconds": self._episode_seconds,
@@ -147,11 +167,13 @@ class MultigridTraining:
         }
 
     def _next_batch(self) -> int:
+        if self._trials.left:
+            return max(0, min(self.schedule.episodes_per_iteration, self.schedule.episodes - self.latest("episodes")))
         return self.schedule.next_batch(self.history.columns[f"training_{self._reward}"])
 
     def _next_iteration(self) -> Iteration:
         episodes = self._next_batch()  # first, since it may move the schedule to its next level
-        decay = (1 - self._settings.learning_rate_decay) * self.schedule.fraction_done
+        decay = (1 - self._settings.learning_rate_decay) * self.schedule.fraction_learnt
         number = len(self.history.columns["episodes"])
         return Iteration(
             fidelity=self.schedule.fidelity,

@@ -6,6 +6,7 @@ from forebay.policies.ppo._river_preset import RIVER
 
 _PAPER: dict[str, Any] = {
     "schedule": "adaptive",
+    "trials": 1,
     "fidelities": (0.25, 0.5, 1.0),
     "shares": (1.0, 1.0, 1.0),
     "episodes_per_iteration": 512,
@@ -26,6 +27,7 @@ _PAPER: dict[str, Any] = {
 # A waterflood's episodes are few and costly, and its realisations differ more than its controls can make up for.
 _FIELD: dict[str, Any] = {
     "episodes": 10_000,
+    "trials": 1,
     "episodes_per_iteration": 64,
     "episodes_per_scenario": 4,
     "patience": 8,

@@ -7,6 +7,7 @@ RIVER: dict[str, Any] = {
     "schedule": "single",
     "fidelities": (1.0,),
     "episodes": 8000,
+    "trials": 1,
     "episodes_per_iteration": 64,
     "episodes_per_scenario": 8,
     "observe_step": False,

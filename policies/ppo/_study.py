@@ -47,6 +47,8 @@ class PpoStudy:
             steppers,
             schedule,
             method.learner_settings,
+            trials=method.trials,
+            trial_episodes=method.trial_episodes,
             reward=model.reward,
             seed=run.seed,
             saved=run.saved,

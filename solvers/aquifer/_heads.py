@@ -9,15 +9,14 @@ import scipy
 
 from forebay.solvers import ConvergenceError, PressureSettings, PressureSolver, well_sources
 from forebay.solvers.aquifer._aquifer import Aquifer
-from forebay.solvers.aquifer._linearised import LinearisedFlow
+from forebay.solvers.aquifer._linearised import MULTIGRID_FOR_LAYERS, LinearisedFlow
 
 _HISTORY = 8  # iterations that Anderson's acceleration remembers
 _ITERATIONS_PER_PRECONDITIONER = 30
 _MOST_PRECONDITIONERS = 12
-_RESPONSE_REDUCTION = 1e-7
-# In thin layers the first level only joins up columns, so the second must coarsen fast too. ICC is factored only once.
+_RESPONSE_REDUCTION = 1e-6
 # Anderson's acceleration needs no symmetry, so smoothing on the way up is enough.
-_MULTIGRID = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2 -pc_mg_type kaskade"
+_MULTIGRID = f"{MULTIGRID_FOR_LAYERS} -pc_mg_type kaskade"
 
 
 class _AtRest(NamedTuple):

@@ -12,13 +12,13 @@ from forebay.solvers import ConvergenceError, PressureSettings
 from forebay.solvers.aquifer._balance import Balance
 from forebay.solvers.aquifer._conductance import Connections
 from forebay.solvers.aquifer._layers import CellValues, LayeredAquifer
-from forebay.solvers.aquifer._linearised import LinearisedFlow
+from forebay.solvers.aquifer._linearised import MULTIGRID_FOR_LAYERS, LinearisedFlow
 
 _MOST_ITERATIONS = 400
 _UNDAMPED_ITERATIONS = 25
 _LINEAR_REDUCTION = 1e-9
 _NONLINEAR_REDUCTION = 1e-4
-_RESPONSE_REDUCTION = 1e-8
+_RESPONSE_REDUCTION = 1e-6
 _KEPT_ABOVE_FLOOR = 0.1  # of its height, by a head that a step of Newton's would take below the aquifer
 _LARGEST_IMBALANCE = 1e-4  # of the cells' gains together, as a share of the flows
 
@@ -47,7 +47,7 @@ class LayeredFlow:
 
     def __init__(self, aquifer: LayeredAquifer, settings: PressureSettings, tolerance: float) -> None:
         self.aquifer = aquifer
-        self._settings = settings
+        self._settings = replace(settings, multigrid=MULTIGRID_FOR_LAYERS)
         self._tolerance = tolerance
 
     def __getstate__(self) -> dict[str, Any]:

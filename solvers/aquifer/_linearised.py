@@ -7,6 +7,8 @@ import scipy
 
 from forebay.solvers import ConvergenceError, PressureSettings, PressureSolver
 
+# In thin layers the first level only joins up columns, so the second must coarsen fast too. ICC is factored only once.
+MULTIGRID_FOR_LAYERS = "-mg_levels_pc_type icc -pc_gamg_aggressive_coarsening 2"
 _LEAST_ANCHOR = 1e-12  # as a share of the mean conductance, so that a part which nothing holds can be solved
 _KRYLOV_VECTORS = 60
 _MOST_RESTARTS = 5

@@ -67,6 +67,7 @@ def perched_hill():
     """The second layer is drawn down under a wet first one."""
     hill = Hillside(3)
     hill.kv /= 80
+    hill.k[1] *= 4  # which keeps it clear of its top, where LPF's conductance jumps and MODFLOW cannot converge
     hill.fixed = {0: [(1, row, 0, 28.0) for row in range(7)] + [(0, row, 1, 46.0) for row in range(7)]}
     hill.general = {0: [(2, 3, 8, 27.0, 300.0)]}
     return hill
@@ -84,7 +85,7 @@ def test_a_perched_layer_leaks_as_in_modflow_6(tmp_path, name):
 @needs_modflow
 @pytest.mark.parametrize("name", ["lpf", "constantcv", "nocvcorrection", "novfc", "bcf"])
 def test_a_perched_layer_leaks_as_in_modflow_2005(tmp_path, name):
-    model = write_mf2005(tmp_path, perched_hill(), **OLDER_OPTIONS[name])
+    model = write_mf2005(tmp_path, perched_hill(), steady=True, **OLDER_OPTIONS[name])
     assert_same_heads(heads_in(forebay.simulate(model)), modflow_heads(model))
 
 

@@ -180,3 +180,42 @@ def test_over_folds_the_cost_and_the_margin_of_the_realisations(site):
     costs, margins = np.sort([list(row["objectives"].values()) for row in rows], axis=0).T
     assert front["cost"][last] == pytest.approx(costs[2:].mean(), rel=1e-9) and costs[0] < costs[-1]
     assert front["margin_m"][last] == pytest.approx(np.percentile(margins, 25))
+
+
+@pytest.mark.parametrize("cells", [21, 101])
+def test_a_well_with_a_radius_has_thiems_head_on_any_grid(cells):
+    side = 1000 * cells / (cells - 1)
+    last = cells - 1
+    rim = [([0, 0], [0, last]), ([last, last], [0, last]), ([0, last], [0, 0]), ([0, last], [last, last])]
+    aquifer = {"shape": [1, cells, cells], "size_m": [20, side, side], "top_m": 20, "conductivity_m_s": 5e-5}
+    aquifer |= {"drying_layers": 0, "fixed_heads": [{"rows": rows, "cols": cols, "head_m": 50} for rows, cols in rim]}
+    wells = {"start": [[side / 2, side / 2, -0.014]], "layer": 0, "x_m": [100, 900], "y_m": [100, 900]}
+    wells |= {"rate_m3s": [-0.02, 0], "head_m": [15, 60], "radius_m": 0.15}
+    containment = {"layer": 0, "pairs": [{"outer": [725, 525], "inner": [625, 525]}]}
+    case = {"model": {"kind": "capture", "aquifer": aquifer, "wells": wells, "containment": containment}}
+    thiem = 50 - 0.014 / (2 * np.pi * 1e-3) * np.log(539.4 / 0.15)
+    assert forebay.simulate(case)["results"][0]["outputs"]["well_heads_m"] == pytest.approx([thiem], abs=0.02)
+
+
+@pytest.mark.parametrize("radius", [None, 2.0])
+def test_the_response_matrix_needs_no_start_and_the_local_methods_cannot_better_it(site, radius):
+    def search(name, **keys):
+        overrides = {"model.wells.radius_m": radius} | {key.replace("__", "."): value for key, value in keys.items()}
+        return forebay.run(forebay.load_case(site, overrides), site.with_name(name))["best"]
+
+    found = search("matrix.h5", method__kind="response-matrix")
+    moved = search("moved.h5", method__kind="response-matrix", model__wells__start=[[390, 10, 0.0]] * 3)
+    assert found["feasible"] and moved["objectives"] == found["objectives"]
+    for kind in ("implicit-filtering", "surrogate-bb"):
+        warm = {"method__kind": kind, "method__warm_start": site.with_name("matrix.h5"), "method__evaluations": 40}
+        polished = search(f"{kind}.h5", **warm)
+        assert polished["feasible"] and polished["objectives"] == pytest.approx(found["objectives"], rel=1e-3)
+
+
+@pytest.mark.slow
+@needs_petsc
+def test_the_response_matrix_solves_the_community_problem_in_few_simulations(tmp_path):
+    case = forebay.load_case("capture", {"method.kind": "response-matrix", "model.plume": None})
+    status = forebay.run(case, tmp_path / "run.h5")
+    assert status["best"]["feasible"] and status["best"]["objectives"]["cost"] < 23_410
+    assert status["evaluations"] + status["unit_responses"] <= 30
