@@ -1,6 +1,6 @@
 """The baseline for training: PPO as a bare PyTorch loop on Forebay's environment, with the default settings.
 
-It has no Ray, run file, monitoring or choice of the best policy. Usage: bare_ppo.py CASE SEED
+It has no Ray, run file, trials, monitoring or choice of the best policy. Usage: bare_ppo.py CASE SEED
 """
 
 import json
@@ -58,13 +58,15 @@ class Agent:
             steps.append((inputs, actions, torch.tensor(rewards).float()))
         return Episodes(*(torch.stack(column, dim=1) for column in zip(*steps, strict=True)))
 
-    def learn(self, episodes: Episodes, learning_rate: float) -> None:
+    def learn(self, episodes: Episodes, scenarios: np.ndarray, learning_rate: float) -> None:
         """Some epochs of PPO's clipped loss on these episodes."""
         method = self._method
         with torch.no_grad():
             values = self._critic(episodes.inputs)[..., 0].numpy()
             old_likelihoods = self._log_likelihood(episodes.inputs, episodes.actions).flatten()
-        estimates = advantages_and_targets(episodes.rewards.numpy(), values, method.discount, method.gae_lambda)
+        estimates = advantages_and_targets(
+            episodes.rewards.numpy(), values, method.discount, method.gae_lambda, scenarios
+        )
         advantages, targets = (torch.tensor(estimate).flatten() for estimate in estimates)
         all_inputs = episodes.inputs.flatten(0, 1)
         all_actions = episodes.actions.flatten(0, 1)
@@ -118,7 +120,7 @@ def train(name: str, seed: int) -> dict[str, float]:
         env = forebay.make_vector_env(level, batch, scenarios=fields.training)
         for _ in range(int(method.episodes * share / sum(method.levels.values()) / batch)):
             decay = (1 - method.learning_rate_decay) * done / method.episodes
-            agent.learn(agent.run(env, scenarios, explore=True), method.learning_rate * (1 - decay))
+            agent.learn(agent.run(env, scenarios, explore=True), scenarios, method.learning_rate * (1 - decay))
             done += batch
 
     env = forebay.make_vector_env(case, len(fields.evaluation), scenarios=fields.evaluation)

@@ -57,7 +57,11 @@ def write_case(folder: Path, shape: tuple[int, int, int], limits: int) -> Path:
 
     def ring(count: int, radius: float) -> list[list[int]]:
         angles = 2 * np.pi * np.arange(count) / count
-        return np.rint([rows, cols] * (0.5 + radius * np.column_stack([np.sin(angles), np.cos(angles)]))).astype(int).tolist()
+        return (
+            np.rint([rows, cols] * (0.5 + radius * np.column_stack([np.sin(angles), np.cos(angles)])))
+            .astype(int)
+            .tolist()
+        )
 
     text = f"""
         [model]

@@ -54,7 +54,16 @@ class LinearisedWells:
         paid_for_height = np.append(np.zeros(first), lift_prices * self.rates[heads.rate])
         by_drawdown = -paid_for_height[self.known] @ self.slopes.mean(axis=0)
         pump_slopes, _ = self._pump_tangents()
-        return self._programme(self.responder.rates.price + pump_slopes + by_lift + by_drawdown)
+        programme = self._programme(self.responder.rates.price + pump_slopes + by_lift + by_drawdown)
+        if not lift_prices.any():
+            return programme
+
+        # Lifting costs a rate times a head, and the head falls as the rates rise.
+        known = self.known[first:] - first
+        places = heads.rate[known], np.arange(len(known))
+        prices = scipy.sparse.csr_array((lift_prices[known], places), shape=(len(self.rates), len(known)))
+        half = -prices @ scipy.sparse.csr_array(self.slopes[:, first:].mean(axis=0))
+        return replace(programme, curvature=(half + half.T).tocsr(), centre=self.rates)
 
     def for_sites(self) -> Programme:
         """The programme that compares sites as if each had a usual rate. True slopes would mislead: they favour any

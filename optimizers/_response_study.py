@@ -206,7 +206,7 @@ class ResponseStudy:
             plan = replace(programme, lower=np.minimum(lower, upper), upper=upper).best_rates(state.built)
             if np.array_equal(state.built, state.best_built):
                 state = replace(state, prices=_named_prices(linearised.row_names, plan))
-            gain = programme.cost @ (state.rates - plan.rates)
+            gain = programme.gain(state.rates, plan.rates)
             if not self._has_settled(state, plan, gain, programme.violation(state.rates, state.built)):
                 return self._moved(state, plan.rates, state.built)
             if plan.violation and state.margins.any():  # they may be all that keeps it from the limits

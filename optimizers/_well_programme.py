@@ -13,6 +13,7 @@ _BEST_ALONE = 40
 _NEAREST = 24
 _RELAXATIONS = 4
 _MOST_NODES = 20_000
+_MOST_CURVED = 500  # rates, for which SQP is still quick
 _GAP = 1e-6
 _TRACE = 1e-9  # of a rate's bound
 _ALLOWANCE = 1e-7  # beyond the least violation, in which the cost is then made least
@@ -39,6 +40,8 @@ class Programme:
     bounds: np.ndarray  # [row], as are the next two
     scale: np.ndarray  # the size of a violation that counts as 1
     row_site: np.ndarray  # a row holds only if this site is built; -1 if it always does
+    curvature: "scipy.sparse.csr_array | None" = None  # [rate, rate], of a further cost that is least at the `centre`
+    centre: np.ndarray | float = 0.0
 
     def best_rates(self, built: np.ndarray) -> Plan:
         """With these sites [site] built, and no others."""
@@ -50,6 +53,9 @@ class Programme:
         cost_scale = self._cost_scale
         problem = _Scaled(self.cost[used] * size / cost_scale, matrix, (self.bounds / self.scale)[rows], box, len(size))
         found, violation, duals = problem.solve(soft_rows=matrix.shape[0])
+        if self.curvature is not None and not violation and 0 < len(size) <= _MOST_CURVED:
+            curvature = self.curvature[used][:, used].toarray() * np.outer(size, size) / cost_scale
+            found, duals = problem.solve_curved(curvature, np.asarray(self.centre)[used] / size, start=found)
 
         rates = np.zeros(len(self.cost))
         rates[used] = np.clip(np.where(found > _TRACE, found, 0.0) * size, self.lower[used], self.upper[used])
@@ -62,7 +68,12 @@ class Programme:
         usable = self.sites.optional & (np.bincount(self.site, self.upper < self.lower, len(built)) == 0)
         if np.count_nonzero(usable) > _MOST_SITES:
             usable &= self._short_list(usable, built)
-        return (self._shares_built(usable, whole=True) > 0.5) | ~self.sites.optional
+        return self._chosen(usable) | ~self.sites.optional
+
+    def gain(self, before: np.ndarray, after: np.ndarray) -> float:
+        """How much less the one set of rates costs than the other, which is the centre."""
+        change = after - before
+        return float(-self.cost @ change - (0.0 if self.curvature is None else change @ self.curvature @ change / 2))
 
     def violation(self, rates: np.ndarray, built: np.ndarray) -> float:
         """The sum of the rows' scaled violations."""
@@ -83,9 +94,16 @@ class Programme:
         for place in self.sites.places[built & self.sites.optional]:
             listed[np.argsort(np.hypot(*(self.sites.places - place).T), kind="stable")[:_NEAREST]] = True
         listed[self._best_alone(usable)] = True
+        # In a relaxation, a rate pays for its site in proportion, and the sites' own rows are left out.
+        relaxed = replace(
+            self,
+            cost=self.cost + self.sites.build_cost[self.site] / self._sizes,
+            lower=self.lower * ~self.sites.optional[self.site],
+            bounds=np.where(self.row_site < 0, self.bounds, np.abs(self.slopes) @ np.abs(self.upper)),
+        )
         untried = usable.copy()
         for _ in range(_RELAXATIONS):
-            used = self._shares_built(untried, whole=False) > _TRACE
+            used = np.bincount(self.site, relaxed.best_rates(untried | ~self.sites.optional).rates, len(built)) > 0
             listed |= used
             untried &= ~used
         return listed
@@ -105,8 +123,8 @@ class Programme:
         costs = self.cost[enough] * rates + self.sites.build_cost[self.site[enough]]
         return self.site[enough[np.argsort(costs, kind="stable")[:_BEST_ALONE]]]
 
-    def _shares_built(self, usable: np.ndarray, whole: bool) -> np.ndarray:
-        """[site]: the best share to build of each of these optional sites. The variables are rates and then shares."""
+    def _chosen(self, usable: np.ndarray) -> np.ndarray:
+        """[site]: which of these optional ones to build. The variables are the rates, and then a switch for each."""
         used = np.flatnonzero((usable | ~self.sites.optional)[self.site])
         size = self._sizes[used]
         count = int(usable.sum())
@@ -124,24 +142,24 @@ class Programme:
         easing = np.maximum(np.maximum(slopes, 0.0) @ upper - bounds, 0.0) * (row_column >= 0)
 
         own = scipy.sparse.eye_array(len(used), format="csr")[is_switched]
-        share_column = column_of[self.site[used[is_switched]]]
+        switch_column = column_of[self.site[used[is_switched]]]
         blocks = [
             [scipy.sparse.csr_array(slopes), _one_in_each_row(easing, row_column, count)],
-            [own, _one_in_each_row(-upper[is_switched], share_column, count)],
-            [-own, _one_in_each_row(lower[is_switched], share_column, count)],
+            [own, _one_in_each_row(-upper[is_switched], switch_column, count)],
+            [-own, _one_in_each_row(lower[is_switched], switch_column, count)],
             [scipy.sparse.csr_array((1, len(used))), scipy.sparse.csr_array(np.ones((1, count)))],
         ]
         most_built = count if self.sites.most_built is None else self.sites.most_built
         all_bounds = np.concatenate([bounds + easing, np.zeros(2 * own.shape[0]), [most_built]])
         cost = np.concatenate([self.cost[used] * size, self.sites.build_cost[usable]]) / self._cost_scale
         matrix = scipy.sparse.block_array(blocks, format="csr")
-        found = _Scaled(cost, matrix, all_bounds, box, len(used) if whole else len(cost)).solve(len(bounds))[0]
+        found = _Scaled(cost, matrix, all_bounds, box, len(used)).solve(len(bounds))[0]
 
         # A site that costs nothing may be built though it does not pump.
         pumps = np.bincount(self.site[used], found[: len(used)], len(usable)) > _TRACE
-        shares = np.zeros(len(usable))
-        shares[usable] = found[len(used) :]
-        return shares * pumps
+        chosen = usable.copy()
+        chosen[usable] = found[len(used) :] > 0.5
+        return chosen & pumps
 
 
 def _one_in_each_row(values: np.ndarray, columns: np.ndarray, width: int) -> "scipy.sparse.csr_array":
@@ -185,6 +203,24 @@ class _Scaled:
             bounds=np.append(self.bounds, least.fun + _ALLOWANCE),
         )._by_highs(soft_rows)
         return (least if cheapest.x is None else cheapest).x[:count], least.fun, np.zeros(len(self.bounds))
+
+    def solve_curved(
+        self, curvature: np.ndarray, centre: np.ndarray, start: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """x and the rows' prices with a quadratic cost added, by SQP from a feasible start."""
+        matrix = self.matrix.toarray()
+        rows = {"type": "ineq", "fun": lambda x: self.bounds - matrix @ x, "jac": lambda x: -matrix}
+        found = scipy.optimize.minimize(
+            lambda x: self.cost @ x + (x - centre) @ curvature @ (x - centre) / 2,
+            start,
+            jac=lambda x: self.cost + curvature @ (x - centre),
+            method="SLSQP",
+            bounds=self.box,
+            constraints=[rows] * bool(len(matrix)),
+            options={"ftol": 1e-13, "maxiter": 500},
+        ).x
+        best = found if np.all(matrix @ found <= self.bounds + 1e-10) else start
+        return best, replace(self, cost=self.cost + curvature @ (best - centre)).solve(len(matrix))[2]
 
     @property
     def _is_mixed(self) -> bool:

@@ -37,6 +37,7 @@ def test_the_commands_run(page, tmp_path):
     for name, text in re.findall(r"Save this as `(.*?)`.*?```toml\n(.*?)```", page.read_text(), re.DOTALL):
         (tmp_path / name).write_text(text)
     shutil.copy(ROOT / "examples/opm-flow/LAYERS.DATA", tmp_path / "FIELD.DATA")
+    shutil.copytree(ROOT / "examples/well-field", tmp_path / "valley")
     for number, name in enumerate(("PERM_1", "PERM_2", "UNSEEN_1"), start=1):
         (tmp_path / f"{name}.INC").write_text(f"PERMX\n 192*{100 * number} 192*150 /\n")
     local = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}

@@ -25,7 +25,7 @@ class LearnerSettings:
     entropy_coefficient: float
     gradient_clip: float
     target_kl: float
-    episodes_per_scenario: int = 1
+    episodes_per_scenario: int | None = 1
     learners: int = 0
     gpus: float = 0.0
 

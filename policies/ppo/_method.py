@@ -42,13 +42,13 @@ class PpoMethod(Method):
     schedule: Literal["single", "fixed", "adaptive"] = "adaptive"
     fidelities: Annotated[tuple[Fidelity, ...], Field(min_length=1)] = (0.25, 0.5, 1.0)
     shares: tuple[Positive, ...] | None = None
-    episodes: Count = 60_000
+    episodes: Count = 100_000
     episodes_per_iteration: Annotated[int, Field(gt=0, le=1_000_000)] = 256
-    episodes_per_scenario: Annotated[int, Field(gt=0, le=1000)] = 1
+    episodes_per_scenario: Annotated[int, Field(gt=0, le=1000)] | None = None  # by default, an equal share
     trials: Annotated[int, Field(gt=0, le=100)] = 4
     trial_episodes: Count = 8192
     patience: Count = 20
-    tolerance: NonNegative = 0.0005
+    tolerance: NonNegative = 0.0001
     env_runners: Annotated[int, Field(ge=0, le=10_000)] | None = None
     learners: Annotated[int, Field(ge=0, le=256)] = 0
     gpus: Annotated[float, Field(ge=0, le=1)] = 0.0  # for each learner
@@ -57,13 +57,13 @@ class PpoMethod(Method):
     observe_step: bool = True
     log_openings: bool = True
     initial_log_std: Annotated[float, Field(ge=-10, le=3)] = 0.5
-    learning_rate: Positive = 2e-3
+    learning_rate: Positive = 3e-3
     learning_rate_decay: Share = 0.1
     epochs: Count = 3
     minibatch: Count = 640
     clip: Positive = 0.2
     discount: Share = 1.0
-    gae_lambda: Share = 0.95
+    gae_lambda: Share = 1.0
     value_coefficient: NonNegative = 10.0
     entropy_coefficient: NonNegative = 0.0
     gradient_clip: NonNegative = 0.0
@@ -85,7 +85,7 @@ class PpoMethod(Method):
             raise BadKey("fidelities", "must rise from coarse to fine")
         if self.schedule != "single" and self.shares and len(self.shares) != len(self.fidelities):
             raise BadKey("shares", f"needs one entry for each of the {len(self.fidelities)} fidelities")
-        if self.episodes_per_scenario > self.episodes_per_iteration:
+        if (self.episodes_per_scenario or 1) > self.episodes_per_iteration:
             raise BadKey("episodes_per_scenario", "must be at most episodes_per_iteration")
         if self.learners > self.minibatch:
             raise BadKey("learners", "must be at most the minibatch, which they share")
@@ -98,7 +98,7 @@ class PpoMethod(Method):
             return {self.fidelities[-1]: 1.0}
         usual_shares = [_COARSEST_SHARE] + [1.0] * (len(self.fidelities) - 1)
         if self.preset == "field":  # whose episodes cost far more on each finer grid
-            usual_shares = [fidelity**-2 for fidelity in self.fidelities]
+            usual_shares = [fidelity**-3 for fidelity in self.fidelities]
         shares = self.shares or usual_shares
         return dict(zip(self.fidelities, shares, strict=True))
 

@@ -10,6 +10,7 @@ _PAPER: dict[str, Any] = {
     "fidelities": (0.25, 0.5, 1.0),
     "shares": (1.0, 1.0, 1.0),
     "episodes_per_iteration": 512,
+    "episodes_per_scenario": 1,
     "patience": 25,
     "tolerance": 0.002,
     "shared_trunk": True,
@@ -26,7 +27,7 @@ _PAPER: dict[str, Any] = {
 }
 # A waterflood's episodes are few and costly, and its realisations differ more than its controls can make up for.
 _FIELD: dict[str, Any] = {
-    "episodes": 10_000,
+    "episodes": 5000,
     "trials": 1,
     "episodes_per_iteration": 64,
     "episodes_per_scenario": 4,
@@ -37,7 +38,6 @@ _FIELD: dict[str, Any] = {
     "learning_rate": 2e-3,
     "epochs": 6,
     "minibatch": 256,
-    "gae_lambda": 1.0,
     "value_coefficient": 1.0,
 }
 PRESETS: dict[str, dict[str, Any]] = {

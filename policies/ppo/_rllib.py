@@ -31,6 +31,7 @@ from forebay.policies.ppo._scales import Sizes
 
 _SECONDS_FOR_RUNNERS_TO_START = 600
 _SECONDS_TO_PROBE = 0.1  # spent in each iteration for as long as a runner is down
+_LEAST_COMPARED = 4  # episodes of each scenario, for them to be judged against each other unasked
 _KL_ALLOWANCE = 1.5  # times the target, beyond which an iteration's epochs stop
 
 _Task = Callable[[BatchEnvRunner], Any]
@@ -43,7 +44,8 @@ def rllib_ppo(
 ) -> Iterator["BatchPPO"]:
     """Builds the algorithm with so many remote env runners, and stops it afterwards. Any need Ray running."""
     config = _config(steppers, settings, sizes, seed, shared=runners > 0)
-    logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # building warns of RLlib's own deprecations
+    for name in ("ray.rllib", "ray._common.deprecation"):
+        logging.getLogger(name).setLevel(logging.ERROR)  # building warns of RLlib's own deprecations
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # the matrices are too small for more to help
     algorithm = _build(config)
@@ -181,7 +183,7 @@ class BatchPPO(PPO):
 
     def _request(self, iteration: Iteration) -> Request:
         stepper = self.env_runner.steppers[iteration.fidelity]
-        together = self._settings.episodes_per_scenario
+        together = self._settings.episodes_per_scenario or 1
         # Every scenario gets an equal share of the episodes, which takes the luck of the draw out of the gradient.
         shuffled = np.repeat(iteration.random.permutation(stepper.scenario_count), together)
         scenarios = np.sort(np.resize(shuffled, iteration.episodes))
@@ -218,7 +220,10 @@ class BatchPPO(PPO):
             batch |= self._likelihood(batch)
             values = self._network.compute_values(batch).numpy().reshape(episodes.rewards.shape)
         rewards = episodes.rewards / self._setup.size_of_return
-        groups = scenarios if settings.episodes_per_scenario > 1 else None
+        are_compared = (settings.episodes_per_scenario or 0) > 1
+        if settings.episodes_per_scenario is None:
+            are_compared = np.unique(scenarios, return_counts=True)[1].min() >= _LEAST_COMPARED
+        groups = scenarios if are_compared else None
         advantages, targets = advantages_and_targets(rewards, values, settings.discount, settings.gae_lambda, groups)
         batch[Columns.ADVANTAGES] = torch.from_numpy(advantages).flatten().float()
         batch[Columns.VALUE_TARGETS] = torch.from_numpy(targets).flatten().float()
