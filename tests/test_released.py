@@ -24,7 +24,7 @@ def test_a_released_run_opens_evaluates_and_resumes(name, tmp_path):
     path, expected = shutil.copy(RELEASED / f"{name}.h5", tmp_path), EXPECTED[name]
     assert (count := forebay.status(path)["evaluations"]) == expected["evaluations"]
     assert forebay.evaluate(path)["results"][0]["objectives"] == pytest.approx(expected["evaluated"], rel=1e-5)
-    kind = name.partition("-")[2]
+    kind = forebay.status(path)["method"]
     if kind in ("sdp", "ad-dp", "mam-dp", "fp"):  # these have no budget to extend
         before = forebay.export(path, "policy")
         forebay.resume(path, {"run.checkpoint_seconds": 1})

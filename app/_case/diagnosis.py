@@ -156,6 +156,7 @@ def _line_of(key: str, text: str) -> int | None:
             if name == key:
                 return number
         elif assignment := re.match(r"\s*([\w.-]+)\s*=", line):
-            if f"{key}.".startswith((f"{table}{assignment[1]}.", f"{table}{assignment[1]}[")):
+            given = table + assignment[1]
+            if f"{key}.".startswith((f"{given}.", f"{given}[")):
                 return number
     return None

@@ -5,7 +5,7 @@ import signal
 import subprocess
 
 import pytest
-from slurm_cluster import queue
+from slurm_cluster import NODES, queue
 from support import FOREBAY, cli, cli_json, needs_mpi, one_objective, python_case, wait_for
 
 import forebay
@@ -101,3 +101,18 @@ def test_a_cancelled_array_goes_on_with_its_unfinished_seeds(tmp_path):
     assert "#SBATCH --array=1,2\n" in cli("submit", output, "--dry-run").stdout
     assert cli_json("submit", output, "--wait")["state"] == "finished"
     assert forebay.export(output, "front") == forebay.export(tmp_path / "alone.h5", "front")
+
+
+def test_ppo_on_a_two_phase_field_is_requeued_on_two_nodes_and_finishes(tmp_path):
+    output = tmp_path / "run.h5"
+    short = {"method.episodes": 768, "method.fidelities": [0.25], "method.schedule": "fixed"}
+    short |= {"model.reservoir.channels.training": 4, "model.reservoir.channels.unseen": 2, "run.checkpoint_seconds": 0}
+    job = forebay.submit("hidden-channel", output, short, nodes=2)["job"]
+    wait_for(lambda: evaluations(output), 300)
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
+    wait_for(lambda: not queue(), 400)
+    status = forebay.status(output)
+    assert "requeueing" in (tmp_path / "run.slurm.log").read_text()
+    assert (status["state"], status["evaluations"]) == ("finished", 768)
+    assert status["episodes_by_node"] == dict.fromkeys(NODES, 384)
+    assert status["best"]["objectives"]["npv"] > status["current_npv"]

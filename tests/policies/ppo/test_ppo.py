@@ -131,3 +131,25 @@ def test_remote_runners_train_the_same_policy_across_levels_and_a_death(build):
         replaced = group.foreach_env_runner(inspect, local_env_runner=False)
         assert len(local_requests) == 1 and len(replaced) == 2 and runners[0] not in replaced
     assert found == pytest.approx(expected, abs=1e-6)
+
+
+def test_episodes_are_judged_against_those_of_their_own_scenario():
+    """So what a scenario adds to all its rewards changes nothing."""
+    rewards, values = np.random.default_rng(0).random((2, 6, 4))
+    groups = np.array([0, 0, 0, 3, 3, 3])
+    luck = np.random.default_rng(1).normal(0, 50, (4, 4))[groups]
+    plain, lucky = (advantages_and_targets(one, values, 0.9, 0.8, groups)[0] for one in (rewards, rewards + luck))
+    assert lucky == pytest.approx(plain) and plain[:3].sum(axis=0) == pytest.approx(0, abs=1e-12)
+
+
+@pytest.mark.slow
+def test_two_learners_that_share_a_whole_batch_learn_what_one_does(build):
+    def trained(learners):
+        with build(learners=learners, epochs=2, minibatch=320) as algorithm:
+            before = algorithm.arrays()["network"]["action_head.weight"]
+            iterate(algorithm, 0)
+            return algorithm.arrays()["network"]["action_head.weight"] - before
+
+    alone = trained(0)
+    assert np.abs(alone).max() > 1e-3
+    assert trained(2) == pytest.approx(alone, abs=1e-4)
