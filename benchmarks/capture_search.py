@@ -1,5 +1,6 @@
-"""The three formulations of `capture` from the paper's start, and from other starts. Costs are the true ones.
+"""The three formulations of `capture` and its response matrix, from the paper's start, and from other starts.
 
+Costs are the true ones, and a unit response counts as a simulation.
 Another start moves each of the four wells at random by up to 150 m each way, at 60 to 100% of its rate.
 """
 
@@ -21,6 +22,7 @@ from forebay.hpc._runfile import read_run_file
 SEARCHES = {
     "threshold": {"method.evaluations": 363},
     "penalty": {"model.formulation": "penalty", "method.evaluations": 600},
+    "response-matrix": {"method.kind": "response-matrix"},
     "switches": {"method.kind": "surrogate-bb", "method.evaluations": 50},
 }
 GOAL = 24_100
@@ -36,14 +38,14 @@ def search(name: str, changes: dict[str, Any]) -> dict[str, Any]:
         "cost": f"{row['objectives']['cost']:,.0f}",
         "feasible": row["feasible"],
         "wells": "; ".join(f"{x:g}, {y:g}, {rate:.6f}" for x, y, rate in row["controls"]),
-        "simulations": report["evaluations"],
+        "simulations": report["evaluations"] + report.get("unit_responses", 0),
         f"to_{GOAL}": int(reached[0]) if len(reached) else "",
         "mass_captured": f"{row['outputs']['mass_captured']:.2%}",
     }
 
 
 def from_the_paper(names: list[str], seeds: list[int], cache: Path | None) -> Iterator[dict[str, Any]]:
-    """Implicit filtering draws no random numbers, so only the surrogate runs on every seed."""
+    """Only the surrogate draws random numbers, so only it runs on every seed."""
     for name in names:
         for seed in seeds if name == "switches" else seeds[:1]:
             yield {"seed": seed, **cached(cache, f"{name} {seed}", partial(search, name, {"run.seed": seed}))}

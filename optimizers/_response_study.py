@@ -16,6 +16,7 @@ from forebay.core import (
     Run,
     Snapshot,
     objective_signs,
+    warn,
 )
 from forebay.optimizers._linearised_wells import LinearisedWells
 from forebay.optimizers._ranking import best_index
@@ -87,6 +88,7 @@ class _State:
     prices: str = "{}"  # of the best design's binding constraints, as JSON
     evaluations: int = 1
     unit_responses: int = 0
+    has_ended: bool = False
     converged: bool = False
 
 
@@ -110,7 +112,7 @@ class ResponseStudy:
     @property
     def finished(self) -> bool:
         state = self._state
-        return state is not None and bool(state.converged or state.evaluations >= self._method.evaluations)
+        return state is not None and bool(state.has_ended or state.evaluations >= self._method.evaluations)
 
     def running(self) -> AbstractContextManager[None]:
         return self._evaluator.running()
@@ -125,6 +127,13 @@ class ResponseStudy:
         if before is None or state.evaluations > before.evaluations:
             self._history.add(history_row(state.evaluations, state.best_results))
         self._state = state
+        if self.finished and not state.converged:
+            warn([f"The response matrix has not converged, so a better design may exist: {self._why_ended(state)}."])
+
+    def _why_ended(self, state: _State) -> str:
+        if state.is_stuck:
+            return "every step from its last design ran a well dry, or could not be simulated"
+        return f"it has reached method.{'sitings' if state.has_ended else 'evaluations'}"
 
     def progress(self) -> Progress:
         (objective,) = self._model.problem.objectives
@@ -213,13 +222,15 @@ class ResponseStudy:
                 return replace(state, margins=np.zeros(len(state.margins)))
             if state.error > _ERROR_AT_THE_END:
                 return _without_slopes(state)
-        if has_choice and len(state.tried) < self._method.sitings:
-            programme = linearised.for_sites()
-            built = programme.best_sites(state.built)
-            if not (state.tried == built).all(axis=1).any():
-                state = replace(state, tried=np.vstack([state.tried, built]))
-                return self._moved(state, programme.best_rates(built).rates, built)
-        return replace(state, converged=True)
+        if not has_choice:
+            return replace(state, has_ended=True, converged=not state.is_stuck)
+        programme = linearised.for_sites()
+        built = programme.best_sites(state.built)
+        is_new = not (state.tried == built).all(axis=1).any()
+        if not is_new or len(state.tried) >= self._method.sitings:
+            return replace(state, has_ended=True, converged=not (is_new or state.is_stuck))
+        state = replace(state, tried=np.vstack([state.tried, built]))
+        return self._moved(state, programme.best_rates(built).rates, built)
 
     def _has_settled(self, state: _State, plan: Plan, gain: float, violation: float) -> bool:
         """Whether the plan is no better than the present design."""
@@ -242,7 +253,7 @@ class ResponseStudy:
                 moved = self._at(replace(state, evaluations=evaluations), rates, built, observed)
                 cautious = np.where(target > origin, np.abs(rates - origin) / 2, moved.moves)
                 return replace(moved, moves=cautious) if halvings else moved
-        return replace(state, evaluations=evaluations, is_stuck=True)
+        return replace(state, evaluations=evaluations, is_stuck=evaluations < self._method.evaluations)
 
     def _at(self, state: _State, rates: np.ndarray, built: np.ndarray, observed: Observed) -> _State:
         """The state at a design that has been simulated."""

@@ -7,6 +7,7 @@ import sys
 
 import h5py
 import pytest
+from modflow_models import needs_modflow
 from support import ROOT, needs_mpi, needs_petsc
 
 pytestmark = pytest.mark.slow
@@ -70,3 +71,10 @@ def test_the_deck_that_is_timed_can_be_read(tmp_path):
     deck = f"write_faulted_deck(Path({str(tmp_path)!r}), 20, 5)"
     script = f"from field_decks import *; print(forebay.check({deck})['model']['active_cells'])"
     assert 1900 < int(python("-c", script)) <= 2000
+
+
+@needs_modflow
+def test_modflow_and_forebay_are_timed_on_the_same_heads():
+    table = python("modflow_speed.py", "--shape", 2, 60, 60, "--limits", 3).splitlines()
+    heads = next(number for number, line in enumerate(table) if "heads apart" in line)
+    assert float(table[heads + 2].split("|")[-2]) < 0.01

@@ -129,6 +129,8 @@ class WellField(Model[WellFieldTable], OffersResponses):
                 f"{model.files.origin} does not state its unit of length, so heads_m has its heads as they are; give "
                 "model.aquifer.length_unit."
             )
+        if self.table.has_prices and not self.table.sought.is_money:
+            yield f'The wells\' costs and values have no effect, since model.objective is "{self.table.objective}".'
         if "WEL" in model.left_out.kinds and self.table.wells:
             yield "A WEL package has options that Forebay does not read, so its wells all run beside the managed ones."
 

@@ -204,8 +204,7 @@ class WellFieldTable(ModelTable):
         for name in names:
             if names.count(name) > 1:
                 raise BadKey("wells", f"two are named {name}")
-        prices = [wells.build_cost or wells.cost or wells.value or wells.lift_cost for wells in self.wells]
-        if self.sought.is_money and self.wells and not any(prices):
+        if self.sought.is_money and self.wells and not self.has_prices:
             raise BadKey("objective", "is about money, but no well has a build_cost, cost, value or lift_cost")
         return self
 
@@ -218,6 +217,11 @@ class WellFieldTable(ModelTable):
     def sought(self) -> Objective:
         """The objective."""
         return OBJECTIVES[self.objective]
+
+    @property
+    def has_prices(self) -> bool:
+        """Whether any well has a cost or a value."""
+        return any(wells.build_cost or wells.cost or wells.value or wells.lift_cost for wells in self.wells)
 
     def given_keys(self) -> dict[str, Any]:
         return super().given_keys() | {"folder": self.folder}  # its default depends on where the case file was

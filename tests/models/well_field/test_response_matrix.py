@@ -225,10 +225,11 @@ def test_a_stream_of_modflow_6_loses_no_more_than_its_limit(tmp_path):
     assert last_outflow(0) - last_outflow(best(run(case, tmp_path))) == pytest.approx(150, rel=1e-3)
 
 
-def test_a_run_that_is_cut_short_resumes_to_the_same_design(tmp_path):
+def test_a_run_that_is_cut_short_resumes_to_the_same_design(tmp_path, caplog):
     case = hill_case(write_mf6(tmp_path, Hillside(2)), tmp_path)
     whole = run(case, tmp_path)
     assert not forebay.run(forebay.load_case(case, {"method.evaluations": 2}), tmp_path / "cut.h5")["converged"]
+    assert "has not converged" in caplog.text
     resumed = forebay.resume(tmp_path / "cut.h5", {"method.evaluations": 200})
     assert resumed["best"] == whole["best"] and resumed["evaluations"] == whole["evaluations"] > 2
 

@@ -35,7 +35,9 @@ def test_a_run_that_is_stopped_within_its_trials_resumes_to_the_same_policy(case
 
     with pytest.raises(KeyboardInterrupt):
         forebay.run(
-            forebay.load_case(case, {"run.checkpoint_seconds": 0}), case_file.with_name("cut.h5"), progress=stop_in_the_second
+            forebay.load_case(case, {"run.checkpoint_seconds": 0}),
+            case_file.with_name("cut.h5"),
+            progress=stop_in_the_second,
         )
     assert read_run_file(case_file.with_name("cut.h5"))["checkpoint"]["trials"]["left"] == 2
     resumed = forebay.resume(case_file.with_name("cut.h5"))
