@@ -23,6 +23,8 @@ _REFERENCE = re.compile(rf"(?i)\b(?P<lead>(?P<word>OPEN/CLOSE|FILEIN|FILEOUT)[ \
 _ENTRY = re.compile(rf"(?im)^(?P<lead>[ \t]*(?P<word>[A-Z][\w-]*6|LIST)[ \t,]+)(?!FILE(?:IN|OUT)\b){_NAME}")
 _OLDER_ENTRY = re.compile(rf"(?im)^(?P<lead>[ \t]*(?P<word>[A-Z]\S*)[ \t,]+(?P<unit>\d+)[ \t,]+){_NAME}(?P<rest>.*)")
 _COMMENT = re.compile(r"#|!|//")
+_HAS_DOUBLE = re.compile(rb"[dD][-+\d]")  # which is far quicker to search for
+_DOUBLE = re.compile(rb"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([-+]?\d+)(?![\w.])")
 _MODEL_TYPES = ("GWF6", "GWT6", "GWE6", "PRT6")
 
 
@@ -115,6 +117,13 @@ def words_by_line(text: str) -> Iterator[list[str]]:
     for line in text.splitlines():
         if words := _COMMENT.split(line, maxsplit=1)[0].replace(",", " ").split():
             yield words
+
+
+def with_plain_exponents(content: bytes) -> bytes:
+    """FloPy does not read Fortran's 1D3."""
+    if b"\0" in content or not _HAS_DOUBLE.search(content):
+        return content
+    return _DOUBLE.sub(rb"\1E\2", content)
 
 
 class _Gatherer:
@@ -216,5 +225,5 @@ def _is_input(line: re.Match[str], packages: bytes) -> bool:
     if "REPLACE" in line["rest"].upper():
         return False
     if "BINARY" in line["word"].upper():
-        return bool(re.search(rb"(?im)^\s*(EXTERNAL\s+|-)%b\b" % unit, packages))
+        return bool(re.search(rb"(?im)^\s*(EXTERNAL[\s,]+-?|-)%b\b" % unit, packages))
     return not re.search(rb"(?i)SAVE\s+UNIT\s+%b\b" % unit, packages)

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forebay.formats.modflow._files import ModelFiles, words_by_line
+from forebay.formats.modflow._blocks import options_in
+from forebay.formats.modflow._files import ModelFiles
 from forebay.formats.modflow._model import LeftOut, half_resistance
 from forebay.solvers.aquifer import Averaging, Conduction, LayerGrid, Scheme, Storage
 
@@ -37,7 +38,7 @@ def read_flow_package(
             flow = _block_centred(package, grid, is_transient)
             rewets = package.iwdflg and flow.conduction.convertible.any()
         else:
-            options = {word.upper() for word in next(words_by_line(files.text(entry.name)))}
+            options = set(options_in(files.text(entry.name)))
             flow = _layer_property(package, loaded.dis, grid, start, options, is_upstream=entry.kind == "UPW")
             flow = flow._replace(storage=flow.storage if is_transient else None)
             if is_transient and "THICKSTRT" in options and np.any(package.laytyp.array < 0):
@@ -58,6 +59,15 @@ def read_flow_package(
         perches=ones < 0,
     )
     return FlowPackage(Scheme(averaging=(Averaging.HARMONIC,) * grid.shape[0]), placeholder, None)
+
+
+def conducts(flow: FlowPackage, grid: LayerGrid) -> np.ndarray:
+    """[cell]: whether its rock lets water through in any direction. MODFLOW makes any other cell inactive."""
+    conduction = flow.conduction
+    size = np.prod(grid.shape[1:])
+    resistance = conduction.half_resistance + conduction.resistance_below
+    is_joined = np.isfinite(resistance[:-size] + conduction.half_resistance[size:])  # to the cell below
+    return (conduction.along_rows != 0) | np.pad(is_joined, (0, size)) | np.pad(is_joined, (size, 0))
 
 
 def _in_each_cell(by_layer: Any, grid: LayerGrid) -> np.ndarray:

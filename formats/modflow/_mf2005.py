@@ -1,16 +1,20 @@
 """Reads a MODFLOW-2005 or MODFLOW-NWT model."""
 
+import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import flopy
 import numpy as np
 
 from forebay.core import InputError
-from forebay.formats.modflow._files import OLDER_NAME_FILE, Entry, ModelFiles, words_by_line
-from forebay.formats.modflow._flow_packages import FlowPackage, read_flow_package, whole_array
+from forebay.formats.modflow._blocks import OlderInput, next_line, next_row, number_in, options_in, words_of
+from forebay.formats.modflow._files import OLDER_NAME_FILE, Entry, ModelFiles, with_plain_exponents
+from forebay.formats.modflow._flow_packages import FlowPackage, conducts, read_flow_package, whole_array
 from forebay.formats.modflow._model import (
     LEAKY_PACKAGES,
     LeftOut,
@@ -31,6 +35,23 @@ _USUAL_RAMP = 0.1
 _LEAST_RAMP = 1e-5
 _TO_GIVEN_LAYER = 2  # values of NRCHOP
 _TO_HIGHEST_ACTIVE = 3
+_ROWS_BY_LAYER = {"DIS": 1, "BCF6": 1, "LPF": 5, "UPW": 5}  # of one value for each layer, after the first line
+_READ_ONCE = ("DIS", "BAS6", "BCF6", "LPF", "UPW")  # in this order, by MODFLOW and by FloPy
+
+
+class _ListLayout(NamedTuple):
+    values: tuple[str, ...]  # the columns after the layer, row and column
+    scaled: slice  # those of all the columns that SFAC and parameters multiply
+
+
+_LISTS = {
+    "HFB6": _ListLayout(("i2", "j2", "hydchr"), slice(5, 6)),
+    "CHD": _ListLayout(("shead", "ehead"), slice(3, 5)),
+    "WEL": _ListLayout(("flux",), slice(3, 4)),
+    "RIV": _ListLayout(("stage", "cond", "rbot"), slice(4, 5)),
+    "DRN": _ListLayout(("elev", "cond"), slice(4, 5)),
+    "GHB": _ListLayout(("bhead", "cond"), slice(4, 5)),
+}
 
 
 class OlderReader:
@@ -52,13 +73,51 @@ class OlderReader:
                 self._left_out.add(files.origins[entry.name], "the option TABFILES", "WEL")
                 self.wanted.remove(entry)
         (basic,) = files.packages("BAS6")[:1]
-        if "XSECTION" in map(str.upper, next(words_by_line(files.text(basic.name)), [])):
+        if "XSECTION" in options_in(files.text(basic.name)):
             raise InputError(f"{files.origins[basic.name]}: the option XSECTION is not read")
 
     def load(self, folder: Path, entries: list[Entry]) -> Any:
         """FloPy's model, with only these packages."""
-        only = [entry.kind for entry in entries]
-        return flopy.modflow.Modflow.load(OLDER_NAME_FILE, model_ws=folder, load_only=only, check=False, exe_name=None)
+        self._input = source = OlderInput(self._files)
+        by_flopy = [entry for entry in entries if entry.kind not in _LISTS]
+        listed = [*by_flopy, *self._files.packages("PVAL", "ZONE", "MULT")]
+        comments = re.findall(r"(?m)^#.*\n", self._files.text(OLDER_NAME_FILE))  # which may place the grid on a map
+        lines = [f"{entry.kind} {unit} {entry.name}\n" for unit, entry in enumerate(listed, 11)]
+        (folder / OLDER_NAME_FILE).write_text("".join(comments + lines), encoding="utf-8")
+        for entry in listed:
+            (folder / entry.name).write_text(self._plainly(entry), encoding="utf-8")
+
+        def array(stream: Any, model: Any, shape: tuple[int, ...], dtype: Any, name: str, *_: Any, **__: Any) -> Any:
+            return flopy.utils.Util2d(model, shape, dtype, source.array(stream, shape, dtype), name)
+
+        with patch.object(flopy.utils.Util2d, "load", array):
+            loaded = flopy.modflow.Modflow.load(OLDER_NAME_FILE, model_ws=folder, check=False, exe_name=None)
+        values = loaded.mfpar.pval.pval_dict if loaded.mfpar.pval else {}
+        self._lists = {
+            entry.kind: _ListPackage(self._files, entry, source, values).read(loaded.nper)
+            for entry in entries
+            if entry.kind in _LISTS
+        }
+        return loaded
+
+    def _plainly(self, entry: Entry) -> str:
+        """A package's text, with its first lines and its parameters in a form that FloPy cannot mistake."""
+        stream = io.StringIO(re.sub(r"\A(#.*\n)*", "", self._files.text(entry.name)))
+        line = next_line(stream)
+        words = ["FREE"] if entry.kind == "BAS6" else words_of(line)
+        count = {"DIS": 6, "BCF6": 6, "RCH": 2}.get(entry.kind)
+        if count and line.upper().split()[:1] != ["PARAMETER"]:
+            words = [f"{number:.9G}" for number in self._input.numbers(line, count, is_free=entry.kind == "DIS")]
+        layers = int(options_in(self._files.text(self.wanted[0].name))[0])
+        form = "(40I2)" if entry.kind == "BCF6" and not self._input.is_free else "(FREE)"
+        by_layer = [next_row(stream, layers, form) for _ in range(_ROWS_BY_LAYER.get(entry.kind, 0))]
+        if entry.kind == "DIS":
+            by_layer[0][-1] = 0  # MODFLOW allows no bed under the last layer
+        lines = [" ".join(words), *(" ".join(f"{number:.9G}" for number in row) for row in by_layer)]
+        rest = stream.read()
+        if entry.kind == "LPF":  # FloPy takes either kind of parameter, but not both; LAYVKA says which a layer has
+            rest = re.sub(r"(?im)^([ \t]*\S+[ \t]+)VANI(?=[ \t]+[-+.\d]\S*[ \t]+\d)", r"\1VK", rest)
+        return with_plain_exponents("\n".join([*lines, rest]).encode()).decode()
 
     def model(self, loaded: Any) -> ModflowModel:
         """Forebay's, from FloPy's."""
@@ -66,10 +125,12 @@ class OlderReader:
         self._start = whole_array(loaded.bas6.strt)
         self._grid = self._read_grid()
         flow = read_flow_package(self._files, loaded, self._grid, self._start, self._left_out)
+        self._grid = replace(self._grid, active=self._grid.active & conducts(flow, self._grid))
+        self._note_shared_files()
         ramp = self._ramp(flow)
         aquifer = LayeredAquifer(
             grid=self._grid,
-            scheme=flow.scheme,
+            scheme=replace(flow.scheme, drops_isolated=flow.scheme.upstream is None),
             conduction=flow.conduction,
             storage=flow.storage,
             barriers=self._barriers(),
@@ -88,6 +149,14 @@ class OlderReader:
             no_heads=(loaded.bas6.hnoflo, *([] if loaded.hdry is None else [loaded.hdry])),
             well_ramp=ramp,
         )
+
+    def _note_shared_files(self) -> None:
+        """MODFLOW reads every package's first period before any second, so a file that they share has another order."""
+        in_order = {entry.name for entry in self._files.packages(*_READ_ONCE)}
+        for name, packages in self._input.readers.items():
+            if len(packages) > 1 and not packages <= in_order:
+                unread = "WEL" if packages & {entry.name for entry in self._files.packages("WEL")} else None
+                self._left_out.add(self._files.origins[name], "a DATA file that several packages read in turn", unread)
 
     def _origin(self, kind: str) -> str:
         return self._files.origins[self._files.packages(kind)[0].name]
@@ -112,14 +181,13 @@ class OlderReader:
             return 0.0
         texts = [self._files.text(entry.name) for entry in self._files.packages("WEL")]
         given = re.search(r"(?im)^[^#\n]*\bSPECIFY[ \t]+(\S+)", "".join(texts))
-        return max(float(given[1]), _LEAST_RAMP) if given else _USUAL_RAMP
+        return max(number_in(given[1]), _LEAST_RAMP) if given else _USUAL_RAMP
 
     def _barriers(self) -> Barriers:
-        package = self._loaded.get_package("HFB6")
-        if package is None:
+        if "HFB6" not in self._lists:
             return Barriers()
-        records = package.hfb_data
-        sides = [[records["k"], records[f"irow{side}"], records[f"icol{side}"]] for side in (1, 2)]
+        (records,) = self._lists["HFB6"]
+        sides = [[records[name] - 1 for name in names] for names in (("k", "i", "j"), ("k", "i2", "j2"))]
         ends = np.column_stack([cell_numbers(self._origin("HFB6"), side, self._grid.shape) for side in sides])
         if np.any(records["hydchr"] < 0):
             self._left_out.add(self._origin("HFB6"), "a barrier with a negative HYDCHR")
@@ -129,7 +197,7 @@ class OlderReader:
 
     def _periods(self, ramp: float) -> Iterator[Period]:
         dis = self._loaded.dis
-        held = np.where(whole_array(self._loaded.bas6.ibound) < 0, self._start, np.nan)
+        held = np.where(self._grid.active & (whole_array(self._loaded.bas6.ibound) < 0), self._start, np.nan)
         for number in range(dis.nper):
             fixed = self._fixed_heads(held, number)
             held[fixed.cells] = fixed.last  # a cell that CHD has held once stays so
@@ -152,18 +220,10 @@ class OlderReader:
 
     def _listed(self, kind: str, period: int) -> tuple[np.ndarray, Any]:
         """A list's cells and records. Those in inactive cells are left out, as MODFLOW passes over them."""
-        package = self._loaded.get_package(kind)
-        if package is None:
+        if kind not in self._lists:
             return np.empty(0, int), None
-        by_period = package.stress_period_data.data
-        if period not in by_period:
-            raise InputError(f"{self._origin(kind)}: ends before period {period + 1}")
-        while period >= 0 and np.ndim(by_period[period]) == 0 and by_period[period] < 0:
-            period -= 1
-        if period < 0 or np.ndim(by_period[period]) == 0:
-            return np.empty(0, int), None
-        records = by_period[period]
-        cells = cell_numbers(self._origin(kind), [records["k"], records["i"], records["j"]], self._grid.shape)
+        records = self._lists[kind][period]
+        cells = cell_numbers(self._origin(kind), [records[name] - 1 for name in "kij"], self._grid.shape)
         is_active = self._grid.active[cells]
         return cells[is_active], records[is_active]
 
@@ -192,3 +252,73 @@ class OlderReader:
         cells = cell_numbers(self._origin("RCH"), [layers, rows, cols], grid.shape)
         rates = whole_array(package.rech[period]) * grid.area[cells] * grid.active[cells]
         return CellValues(cells, rates), package.nrchop == _TO_HIGHEST_ACTIVE
+
+
+class _ListPackage:
+    """Reads one of the `_LISTS`. FloPy would pass over SFAC in a parameter, and take words in a comment for options."""
+
+    def __init__(self, files: ModelFiles, entry: Entry, source: OlderInput, values: dict[str, float]) -> None:
+        self._entry = entry
+        self._origin = files.origins[entry.name]
+        self._source = source
+        self._values = values  # of parameters, from PVAL
+        self._layout = _LISTS[entry.kind]
+        self._columns = ("k", "i", "j", *self._layout.values)
+        text = re.sub(r"(?is)\A(#[^\n]*\n)*(\s*OPTIONS\b.*?\n\s*END\b[^\n]*\n)?", "", files.text(entry.name))
+        self._stream = io.StringIO(re.sub(r"(?im)^[ \t]*SPECIFY\b.*\n", "", text))
+        self._parameters: dict[str, dict[str, np.ndarray]] = {}  # by name and instance
+
+    def read(self, period_count: int) -> list[np.ndarray]:
+        """The records of each period, in which cells count from 1. Barriers have only one period."""
+        line = next_line(self._stream)
+        if self._entry.kind == "HFB6":
+            parameter_count, _, count = map(int, self._source.numbers(line, 3, is_free=True))
+            self._define(parameter_count)
+            own = self._table(count)
+            return [self._with_parameters(own, int(self._words()[0]) if parameter_count else 0)]
+        if line.upper().split()[:1] == ["PARAMETER"]:
+            next_line(self._stream)
+            self._define(int(words_of(line)[1]))
+        own = self._table(0)
+        periods = []
+        for number in range(1, period_count + 1):
+            line = self._stream.readline()
+            if not line:
+                raise InputError(f"{self._origin}: ends before period {number}")
+            count, *used = map(int, self._source.numbers(line, 2 if self._parameters else 1))
+            if count >= 0:
+                own = self._table(count)
+            periods.append(self._with_parameters(own, sum(used)))
+        return periods
+
+    def _words(self) -> list[str]:
+        """Those of the next line, cut to the length that MODFLOW keeps of a name."""
+        first, *others = words_of(next_line(self._stream).lower())
+        return [first[:10], *others]
+
+    def _table(self, count: int) -> np.ndarray:
+        shape = (count, len(self._columns))
+        is_free = self._entry.kind == "HFB6"
+        return self._source.table(self._entry.name, self._stream, shape, self._layout.scaled, is_free)
+
+    def _define(self, count: int) -> None:
+        for _ in range(count):
+            name, _, value, length, *more = self._words()
+            has_instances = more[:1] == ["instances"]
+            self._parameters[name] = {}
+            for _ in range(int(more[1]) if has_instances else 1):
+                instance = self._words()[0] if has_instances else ""
+                table = self._table(int(length))
+                table[:, self._layout.scaled] *= self._values.get(name, number_in(value))
+                self._parameters[name][instance] = table
+
+    def _with_parameters(self, own: np.ndarray, count: int) -> np.ndarray:
+        tables = [own]
+        for _ in range(count):
+            name, instance, *_ = *self._words(), ""
+            instances = self._parameters.get(name, {})
+            table = instances.get("", instances.get(instance[:10]))
+            if table is None:
+                raise InputError(f"{self._origin}: uses the parameter {name}, or an instance of it, that it lacks")
+            tables.append(table)
+        return np.rec.fromarrays(np.concatenate(tables).T, dtype=[(name, float) for name in self._columns])

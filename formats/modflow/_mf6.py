@@ -10,7 +10,7 @@ import numpy as np
 
 from forebay.core import InputError
 from forebay.formats.modflow._blocks import block_lines, options_of, periods_given
-from forebay.formats.modflow._files import SIMULATION, Entry, ModelFiles
+from forebay.formats.modflow._files import SIMULATION, Entry, ModelFiles, with_plain_exponents
 from forebay.formats.modflow._model import (
     LEAKY_PACKAGES,
     LeftOut,
@@ -62,6 +62,24 @@ _AVERAGING = {
 _LENGTH_UNITS = {"METERS": "m", "FEET": "ft", "CENTIMETERS": "cm"}
 _TIME_UNITS = {"SECONDS": "s", "MINUTES": "min", "HOURS": "h", "DAYS": "day", "YEARS": "year"}
 _USUAL_RAMP = 0.1
+# Forms that MODFLOW reads and FloPy does not: each with what marks it, which is quicker to search for, and its remedy.
+_REWRITINGS: list[tuple[bytes, bytes, Any]] = [
+    (rb"END|[eE]nd", rb"(?im)^[ \t]*END\b.*\n", rb"\g<0>\n"),  # FloPy skips a block that follows a list directly
+    (rb"//|!", rb"(?m)^[ \t]*(//|!).*\n", b""),
+    (rb"\*", rb"(?<![^\s,])(\d{1,9})\*([-+.\d]+(?:[eE][-+]?\d+)?)", lambda run: b" ".join([run[2]] * int(run[1]))),
+    (rb"[-+](?<=\d.)", rb"(?<![^\s,])([-+]?\d*\.\d+)([-+]\d+)(?![^\s,])", rb"\1E\2"),
+    (rb"FACTOR|[fF]actor", rb"(?i)\bFACTOR[ \t,]+(0+\.?0*|\.0+)(E[-+]?\d+)?(?![^\s,])", b"FACTOR 1"),
+]
+
+
+def _plainly(content: bytes) -> bytes:
+    if b"\0" in content:
+        return content
+    content = with_plain_exponents(content)
+    for mark, form, remedy in _REWRITINGS:
+        if re.search(mark, content):
+            content = re.sub(form, remedy, content)
+    return content
 
 
 class Modflow6Reader:
@@ -89,10 +107,15 @@ class Modflow6Reader:
         if not timing:
             raise InputError(f"{files.origin}: names no TDIS6 file")
         self._timing = timing[0]
+        for entry in files.packages("RCH6"):
+            if re.search(r"(?im)^\s*IRCH\b.*\n.*\bFACTOR[ \t,]+(?![01]\b)", files.text(entry.name)):
+                self._left_out.add(files.origins[entry.name], "a FACTOR on IRCH")
         self._check_options(self._timing, {"TIME_UNITS", "START_DATE_TIME"})
 
     def load(self, folder: Path, entries: list[Entry]) -> Any:
         """FloPy's model, with only these packages."""
+        for name, content in self._files.contents.items():
+            (folder / name).write_bytes(_plainly(content))
         name_file = self._files.flow_name_file
         listed = "".join(f"  {entry.kind} {entry.name}\n" for entry in entries)
         (folder / name_file).write_text(f"BEGIN PACKAGES\n{listed}END PACKAGES\n")

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import re
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -16,9 +15,6 @@ from forebay.core import InputError
 from forebay.formats.modflow._files import Entry, ModelFiles
 from forebay.formats.modflow._model import ModflowModel, cell_in_words
 
-_HAS_DOUBLE = re.compile(rb"[dD][-+\d]")  # which is far quicker to search for
-_DOUBLE = re.compile(rb"(?<![\w.])(\d+\.?\d*|\.\d+)[dD]([-+]?\d+)(?![\w.])")
-
 
 class Reader(Protocol):
     """What knows one version's packages."""
@@ -26,7 +22,7 @@ class Reader(Protocol):
     wanted: list[Entry]  # those to load; the grid's is first
 
     def load(self, folder: Path, entries: list[Entry]) -> Any:
-        """FloPy's model, with only these packages."""
+        """FloPy's model, with only these packages, which it writes in the folder."""
 
     def model(self, loaded: Any) -> ModflowModel:
         """Forebay's, from FloPy's."""
@@ -42,21 +38,12 @@ def read_model(files: ModelFiles) -> ModflowModel:
     reader: Reader = Modflow6Reader(files) if files.is_modflow_6 else OlderReader(files)
     with tempfile.TemporaryDirectory(prefix="forebay-modflow-") as scratch:
         folder = Path(scratch)
-        for name, content in files.contents.items():
-            (folder / name).write_bytes(_with_plain_exponents(content))
         model, fault = _attempt(lambda: reader.model(reader.load(folder, reader.wanted)))
         if model is None:
             cause = fault.replace(f"{folder}/", "")
-            raise InputError(f"{_culprit(files, reader, folder)}: cannot be read; FloPy stops at: {cause}")
+            raise InputError(f"{_culprit(files, reader, folder)}: cannot be read: {cause}")
     _check(model)
     return model
-
-
-def _with_plain_exponents(content: bytes) -> bytes:
-    """FloPy does not read Fortran's 1D3."""
-    if b"\0" in content or not _HAS_DOUBLE.search(content):
-        return content
-    return _DOUBLE.sub(rb"\1E\2", content)
 
 
 def _attempt(work: Callable[[], Any]) -> tuple[Any, str]:
@@ -90,10 +77,11 @@ def _check(model: ModflowModel) -> None:
         raise InputError(f"{origin}: has no active cell")
     if not (np.all(grid.row_widths > 0) and np.all(grid.col_widths > 0)):
         raise InputError(f"{origin}: DELR and DELC must be above 0")
+    conductivities = np.array([conduction.along_rows, conduction.along_cols])
     sound = {
         "has no thickness": conduction.thickness > 0,
-        "has a conductivity that is negative or not a number": np.minimum(conduction.along_rows, conduction.along_cols)
-        >= 0,
+        "has a conductivity that is negative or not a number": np.isfinite(conductivities).all(axis=0)
+        & (conductivities >= 0).all(axis=0),
         "has a starting head that is not a number": np.isfinite(aquifer.start),
     }
     for fault, is_sound in sound.items():
@@ -104,5 +92,5 @@ def _check(model: ModflowModel) -> None:
             raise InputError(f"{origin}: period {number} needs a length and at least one time step")
         stresses = [*period.fixed_heads, *period.wells, *period.recharge, *period.sinking_recharge]
         stresses += [values for leakage in period.leakage.values() for values in leakage]
-        if any(np.isnan(values).any() for values in stresses):
+        if any(np.isnan(values).any() or np.isposinf(values).any() for values in stresses):
             raise InputError(f"{origin}: period {number} has a stress that is not a number")

@@ -14,7 +14,7 @@ from forebay.formats.modflow._files import OLDER_NAME_FILE
 from forebay.formats.modflow._model import ModflowModel
 from forebay.formats.modflow._streams import Reaches
 from forebay.formats.modflow._wel import wel_package
-from forebay.solvers.aquifer import CellValues
+from forebay.solvers.aquifer import CellValues, Period
 
 _WELLS, _CONTROL, _HEADS, _FLOWS = "forebay.wel", "forebay.oc", "forebay.hds", "forebay.flows"
 _FIRST_UNIT = 801
@@ -37,7 +37,9 @@ class ModflowRun:
         self._reaches = reaches
         files = model.files
         if "WEL" in model.left_out.kinds and not files.is_modflow_6:
-            raise InputError(f"{files.origin}: its WEL package has TABFILES, so no wells can be added to it")
+            raise InputError(
+                f"{files.origin}: its WEL package has TABFILES or shares a DATA file, so no wells can be added to it"
+            )
         self._changed = self._for_modflow_6() if files.is_modflow_6 else self._for_older()
 
     @property
@@ -66,10 +68,17 @@ class ModflowRun:
             steps = saved.get_kstpkper()
             if not len(steps) == len(outflows) == period_count:
                 raise InputError(f"MODFLOW saved results for {len(steps)} of the {period_count} periods")
-            for step, own in zip(steps, outflows, strict=True):
+            for step, period, own in zip(steps, aquifer.periods, outflows, strict=True):
                 heads = saved.get_data(kstpkper=step).ravel()
-                is_marked = (np.abs(heads) > _NO_HEAD) | np.isin(heads, np.array(self._model.no_heads, heads.dtype))
-                yield PeriodEnd(np.where(is_marked | ~aquifer.grid.active, np.nan, heads.astype(float)), own)
+                yield PeriodEnd(np.where(self._has_no_head(heads, period), np.nan, heads.astype(float)), own)
+
+    def _has_no_head(self, heads: np.ndarray, period: Period) -> np.ndarray:
+        """[cell]. The marks HDRY and HNOFLO may be 0, and so may a head that is fixed or has not moved."""
+        aquifer = self._model.aquifer
+        is_marked = np.isin(heads, np.array(self._model.no_heads, heads.dtype))
+        is_marked &= aquifer.conduction.convertible | (heads != aquifer.start.astype(heads.dtype))
+        is_marked[period.fixed_heads.cells] = False
+        return is_marked | (np.abs(heads) > _NO_HEAD) | ~aquifer.grid.active
 
     def _for_modflow_6(self) -> dict[str, str]:
         files = self._model.files

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from forebay.formats.modflow._files import words_by_line
+from forebay.formats.modflow._blocks import options_in
 from forebay.formats.modflow._model import ModflowModel
 from forebay.solvers.aquifer import CellValues
 
@@ -35,7 +35,7 @@ def _beside_others(model: ModflowModel, added: Sequence[CellValues]) -> Iterator
 
 def _in_place_of_own(model: ModflowModel, added: Sequence[CellValues]) -> Iterator[str]:
     files = model.files
-    is_free = "FREE" in map(str.upper, next(words_by_line(files.text(files.packages("BAS6")[0].name))))
+    is_free = "FREE" in options_in(files.text(files.packages("BAS6")[0].name))
     by_period = []
     for period, further in zip(model.aquifer.periods, added, strict=True):
         cells, place = np.unique(np.concatenate([period.wells.cells, further.cells]), return_inverse=True)

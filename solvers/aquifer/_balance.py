@@ -59,6 +59,19 @@ class Balance:
         has_rest = exact and not self.connections.are_linear
         return Slopes(conductance, anchor, self._rest(heads, conductance) if has_rest else None)
 
+    def isolated(self, heads: np.ndarray) -> np.ndarray:
+        """[cell]: whether its head is sought, though it has no neighbour in use and no leakage at these heads."""
+        if not self._is_alone.any():
+            return self._is_alone
+        return self._is_alone & (self.slopes(heads, exact=False).anchor == 0)
+
+    @cached_property
+    def _is_alone(self) -> np.ndarray:
+        ends = self.connections.ends
+        is_alone = ~self.held
+        is_alone[ends[self._is_open] if self.dry.any() else ends] = False
+        return is_alone
+
     def capacity(self, heads: np.ndarray) -> np.ndarray:
         """[cell]: what it stores for a unit rise from these heads, over the step's length."""
         storage = self.aquifer.storage

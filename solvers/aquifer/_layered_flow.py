@@ -154,7 +154,13 @@ class LayeredFlow:
 
     def _with_dry_cells(self, balance: Balance, heads: np.ndarray) -> Balance:
         drying = self.aquifer.conduction.convertible & (heads <= self.aquifer.grid.bottom) & ~balance.held
-        return replace(balance, dry=balance.dry | drying) if drying.any() else balance
+        if drying.any():
+            balance = replace(balance, dry=balance.dry | drying)
+        if self.aquifer.scheme.drops_isolated and balance.period.steady:
+            isolated = balance.isolated(heads)
+            if isolated.any():
+                balance = replace(balance, dry=balance.dry | isolated)
+        return balance
 
     @cached_property
     def _height(self) -> float:

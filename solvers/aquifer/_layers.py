@@ -35,6 +35,7 @@ class Scheme:
     # What resists flow between layers: of the upper cell, and of a lower one that is not full.
     upper_part: Literal["whole", "saturated"] = "whole"
     lower_part: Literal["whole", "saturated", "none"] = "whole"
+    drops_isolated: bool = False  # whether a cell goes out of use once nothing decides its head
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

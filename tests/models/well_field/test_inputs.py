@@ -49,6 +49,68 @@ def test_storage_without_a_period_block_and_a_late_first_stress_are_as_in_modflo
     np.testing.assert_allclose(heads_in(forebay.simulate(model)), modflow_heads(model), atol=1e-3)
 
 
+@needs_modflow
+def test_terse_files_are_read_as_modflow_6_does(tmp_path):
+    model = write_mf6(tmp_path, Hillside(1))
+    for name in ("hill.chd", "hill.wel", "hill.rcha"):
+        (tmp_path / name).write_text(re.sub(r"\n\s*\n", "\n", (tmp_path / name).read_text()))
+    edit(tmp_path / "hill.wel", r"(BEGIN period +2\n)", r"\1// a comment\n3,4,4,-1.5+2\n")
+    edit(tmp_path / "hill.wel", r"MAXBOUND +3", "MAXBOUND 4")
+    edit(tmp_path / "hill.rcha", r"(FACTOR\s+)1.0", r"\g<1>0.0")
+    edit(tmp_path / "hill.dis", r"(?s)delr.*?delc", "delr\nINTERNAL\n4*80.0 5*120\ndelc")
+    np.testing.assert_allclose(heads_in(forebay.simulate(model)), modflow_heads(model), atol=1e-3)
+
+
+PLAIN = {
+    "DIS": "2,3,4,1,4,2\n2*0\n" + "".join(f"CONSTANT {v}\n" for v in (100, 100, 20, -10, -20)) + "1 1 1 SS\n",
+    "BAS6": "FREE\n" + "INTERNAL 0 (4I2) 0\n-1 1 1 1\n-1 1 1\n-1 1 1 1\n" * 2 + "-999\nCONSTANT 0\nCONSTANT 0\n",
+    "LPF": "0 -1E30 0\n1 0\n0 0\n2*1.\n0 0\n0 0\n" + "CONSTANT 5\nCONSTANT 1\n" * 2,
+    "RCH": "3 0 without parameters\n1\nINTERNAL 1E-3 '(1X,4F4.2)' 0\n" + "x 100     2.5  50 row\n" * 3,
+    "PCG": "200 100 1\n1E-6 1E-3 1 0 0 0 1\n",
+    "OC": "HEAD SAVE UNIT 50\nPERIOD 1 STEP 1\nSAVE HEAD\n",
+}
+HOLED = "INTERNAL 1 (FREE) 0\n4*2 first\n2 0 2 2 9\n4*3\n"
+STYLES = {
+    "blank fields and implied points": {},
+    "commas in BCF": {"LPF": "", "BCF6": "0 -1E30 0 0 0 0\n01,20\nCONSTANT 1\nCONSTANT 5\nCONSTANT .01\nCONSTANT 50\n"},
+    "a cell that does not conduct": {"LPF": "0 -1E30 0\n1 0\n0 0\n1 1\n0 0\n0 0\n" + HOLED * 4},
+    "a cell that is cut off": {
+        "BAS6": "FREE\nINTERNAL 1 (4I2) 0\n-1 1 1 1\n-1 1 1 0\n-1 1 0 1\nCONSTANT 0\n-999\nCONSTANT 0\nCONSTANT 0\n"
+    },
+    "parameters": {
+        "LPF": "0 -1E30 2\n1 0\n0 0\n1 1\n0 1\n0 0\nA VK .1 1\n1 NONE ALL\nB VANI 90 1\n2 NONE ALL\n"
+        + "CONSTANT 5\n0\n" * 2,
+        "WEL": "PARAMETER 1 1\n2 0\nW Q -5 1\nSFAC 20\n2 1 3 2\n1 1\nSFAC 3\n2 3 3 -10\nw\n",
+        "HFB6": "1 1 1\nH HFB .01 1\nSFAC .1\n1 1 1 1 2 1\nSFAC .5\n1,2,1,2,2,.002\n1\nH\n",
+        "PVAL": "1\nW -4\n",
+    },
+}
+
+
+def write_by_hand(folder, packages):
+    listed = "LIST 7 plain.lst\nDATA(BINARY) 50 plain.hds REPLACE\n"
+    for unit, (kind, text) in enumerate((PLAIN | packages).items(), 11):
+        (folder / f"plain.{kind}").write_text(text)
+        listed += f"{kind} {unit} plain.{kind}\n" if text else ""
+    (folder / "plain.nam").write_text(listed)
+    return folder / "plain.nam"
+
+
+@needs_modflow
+@pytest.mark.parametrize("style", STYLES)
+def test_older_files_are_read_as_modflow_2005_does(tmp_path, style):
+    model = write_by_hand(tmp_path, STYLES[style])
+    np.testing.assert_allclose(heads_in(forebay.simulate(model)), modflow_heads(model), atol=1e-3)
+
+
+@needs_modflow
+def test_a_head_of_zero_is_not_taken_for_the_mark_of_an_inactive_cell(tmp_path):
+    expected = modflow_heads(write_by_hand(tmp_path, {}))
+    model = write_by_hand(tmp_path, {"BAS6": PLAIN["BAS6"].replace("-999", "0")})
+    answer = forebay.simulate(field_case(model, [], simulator=["mf2005"], folder=tmp_path / "runs"))
+    np.testing.assert_array_equal(heads_in(answer), expected)
+
+
 @pytest.mark.parametrize("simulator", [None, pytest.param(["mf2005"], marks=needs_modflow)])
 def test_a_model_from_windows_runs_and_nothing_is_written_beside_it(tmp_path, simulator):
     model = write_mf2005(tmp_path / "my model", Hillside(1))
