@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from forebay.formats.modflow._blocks import options_in
 from forebay.formats.modflow._files import ModelFiles
+from forebay.formats.modflow._fortran import options_in
 from forebay.formats.modflow._model import LeftOut, half_resistance
 from forebay.solvers.aquifer import Averaging, Conduction, LayerGrid, Scheme, Storage
 

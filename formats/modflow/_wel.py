@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from forebay.formats.modflow._blocks import options_in
+from forebay.formats.modflow._fortran import options_in
 from forebay.formats.modflow._model import ModflowModel
 from forebay.solvers.aquifer import CellValues
 

@@ -22,11 +22,11 @@ if TYPE_CHECKING:
 TIMES = ("simulation_seconds", "sampling_seconds", "learning_seconds", "monitoring_seconds")
 _RUNNING_TOTALS = ("episodes", "equivalent_episodes", "monitoring_episodes", *TIMES)
 
-_TIMING_ROUNDS = 5
+_TIMING_ROUNDS = 3
 _LEAST_TIMING_ROUNDS = 2
 _SECONDS_OF_TIMING = 10
 _STATE_VALUES_IN_A_TIMED_BATCH = 300_000
-_LARGEST_TIMED_BATCH = 512
+_LARGEST_TIMED_BATCH = 256
 
 
 class MultigridTraining:

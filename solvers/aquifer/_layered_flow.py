@@ -60,6 +60,8 @@ class LayeredFlow:
         dry = np.zeros(len(heads), dtype=bool)
         for number, period in enumerate(aquifer.periods):
             fixed = period.fixed_heads
+            if dry[fixed.cells].any():  # the versions of MODFLOW differ on what then happens
+                raise ConvergenceError(f"period {number + 1} fixes the head of a cell that has gone dry")
             shares = np.cumsum(period.steps) / period.length if period.length else np.ones(len(period.steps))
             for step, (length, share) in enumerate(zip(period.steps.tolist(), shares, strict=True), 1):
                 balance = Balance(

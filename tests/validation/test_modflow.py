@@ -5,6 +5,7 @@ import pytest
 from modflow_models import Hillside, heads_in, modflow_heads, needs_modflow, write_mf6, write_mf2005
 
 import forebay
+from forebay.solvers import ConvergenceError
 
 WET, LOW = 44.0, 31.0  # water levels: at the second, the first layer is dry and the second is not full
 
@@ -117,3 +118,21 @@ def test_public_models_have_their_recorded_heads(data, name_file):
     path = data("modflow") / name_file
     theirs = np.loadtxt(path.with_name("heads.csv"), delimiter=",", ndmin=2)
     assert_same_heads(heads_in(forebay.simulate(path))[0], theirs)
+
+
+def test_a_head_that_is_fixed_in_a_dry_cell_is_left_to_modflow(tmp_path):
+    hill = Hillside(1, LOW)
+    hill.fixed[2].append((0, 2, 2, 40.0))
+    with pytest.raises(
+        ConvergenceError, match=r"period 3 fixes the head of a cell that has gone dry.*model\.simulator"
+    ):
+        forebay.simulate(write_mf6(tmp_path, hill))
+
+
+@needs_modflow
+def test_parameters_with_instances_and_reused_lists_are_as_in_modflow_2005(tmp_path):
+    model = write_mf2005(tmp_path, Hillside(1))
+    lines = ["PARAMETER 2 3", "4 0", "town Q -100 1 INSTANCES 2", "wet", "3 3 5 1.5", "dry", "2 6 7 4.0"]
+    lines += ["farm Q -50 1", "2 2 3 3.0", "1 0", "3 5 2 -200", "-1 1", "town wet", "-1 2", "farm", "town wet"]
+    model.with_suffix(".wel").write_text("\n".join([*lines, "-1 1", "town dry", ""]))
+    assert_same_heads(heads_in(forebay.simulate(model)), modflow_heads(model))

@@ -9,7 +9,11 @@ import forebay
 
 @pytest.mark.parametrize(
     "over, expected",
-    [("worst", np.min), (25, lambda values: np.percentile(values, 25)), ("cvar:50", lambda one: np.sort(one)[:2].mean())],
+    [
+        ("worst", np.min),
+        (25, lambda values: np.percentile(values, 25)),
+        ("cvar:50", lambda one: np.sort(one)[:2].mean()),
+    ],
 )
 def test_a_search_makes_the_chosen_statistic_greatest(case_file, over, expected):
     keys = {"model.over": over, "method.kind": "swarm", "method.evaluations": 100}
