@@ -21,10 +21,12 @@ LAST_TWO = f"--scenarios={EGG}/realizations/PERM_*[09].INC"
 def trained(run: Path, *arguments: Any) -> dict[str, Any]:
     """The figures of a whole command."""
     began = time.perf_counter()
+    cpu_before = sum(os.times()[2:4])  # of the processes that it has started
     status = answer("run", *arguments, "-o", run, "--overwrite")
     return {
         "episodes": status["evaluations"],
         "seconds": time.perf_counter() - began,
+        "CPU seconds": sum(os.times()[2:4]) - cpu_before,
         "M$": status["best"]["objectives"]["npv"] / 1e6,
         "episodes a second": status["evaluations"] / status["sampling_seconds"],
     }
