@@ -1,7 +1,6 @@
-"""The Egg model beside OPM Flow: the base case's time on one core, and optimised injection on unseen realisations."""
+"""The Egg model beside OPM Flow: the base case's time on one core."""
 
 import argparse
-import json
 import os
 import subprocess
 import sys
@@ -23,18 +22,6 @@ FOREBAY = [sys.executable, "-m", "forebay"]
 FLOW = ["flow", "--threads-per-process=1"]
 # Its fastest linear solver on this deck, and no result files, since Forebay writes none either.
 TIMED_FLOW = [*FLOW, "--linear-solver=cpr_quasiimpes", "--enable-ecl-output=false"]
-CASE = """
-[model]
-kind = "waterflood"
-deck = "{egg}/EGG_BASE.DATA"
-realisations = "{egg}/realizations/PERM_[1-4].INC"
-evaluation_realisations = ["{egg}/realizations/PERM_[5-9].INC", "{egg}/realizations/PERM_10.INC"]
-economics = {{ oil_price = 126, water_cost = 19, injection_cost = 6, discount_rate = 0.1 }}
-controls = {{ cycles = 2, switch_days = [900] }}
-
-[method]
-evaluations = 48
-"""
 
 
 def timed(name: str, command: list[str]) -> dict[str, Any]:
@@ -77,27 +64,9 @@ def speed(folder: Path) -> Iterator[dict[str, Any]]:
     yield from rows
 
 
-def optimisation(folder: Path) -> Iterator[dict[str, Any]]:
-    """Optimises on four realisations, and gives the gain on the other six. Flow confirms it on the first of those."""
-    case = folder / "case.toml"
-    case.write_text(CASE.format(egg=EGG))
-    output = folder / "run.h5"
-    subprocess.run([*FOREBAY, "run", case, "-o", output, "--ranks=2"], check=True)
-    print(forebay.export(output, "rates"))
-    confirm = [f"--set=model.simulator={json.dumps(FLOW)}", f"--scenarios={EGG}/realizations/PERM_5.INC"]
-    for simulator, options in (("Forebay", []), ("Flow", confirm)):
-        outcome = json.loads(subprocess.check_output([*FOREBAY, "evaluate", output, "--ranks=2", "--json", *options]))
-        for row in outcome["results"]:
-            base = row["outputs"]["base_npv"]
-            optimised = row["objectives"]["npv"]
-            values = {"base_M$": base / 1e6, "optimised_M$": optimised / 1e6, "gain": optimised / base - 1}
-            yield {"simulator": simulator, "realisation": 5 + row["scenario"], **values}
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("speed", "optimisation"))
+    parser.parse_args()
     os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")  # Flow's Open MPI otherwise wants a network
-    part = speed if parser.parse_args().part == "speed" else optimisation
     with tempfile.TemporaryDirectory() as scratch:
-        shown(part(Path(scratch)))
+        shown(speed(Path(scratch)))

@@ -18,7 +18,7 @@ class Branch(NamedTuple):
 
 
 def open_branches(points: np.ndarray, results: np.ndarray, switches: np.ndarray, untried: np.ndarray) -> list[Branch]:
-    """Those that have no feasible point but cost less than the best, the most promising first.
+    """Those with fewer switches on than the best, which cost less but are not yet feasible; the most promising first.
 
     `results` is [point, cost then constraints]. Any of the `untried` points whose setting is new comes first.
     """
@@ -32,7 +32,7 @@ def open_branches(points: np.ndarray, results: np.ndarray, switches: np.ndarray,
     new = [Branch(point, 0) for point in untried if not (settings == point[switches]).all(axis=1).any()]
 
     ranked = []
-    for setting in np.unique(settings, axis=0):
+    for setting in np.unique(settings[settings.sum(axis=1) < settings[leader].sum()], axis=0):
         own = np.flatnonzero((settings == setting).all(axis=1))
         nearest = own[violations[own].argmin()]
         least_before = np.append(np.inf, np.minimum.accumulate(violations[own])[:-1])

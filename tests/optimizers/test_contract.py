@@ -56,7 +56,8 @@ def test_every_optimiser_in_the_package_is_tried_here():
     public = [one.name for one in iter_modules(forebay.optimizers.__path__) if not one.name.startswith("_")]
     tried = {type(new()).__module__ for new in ONE_OBJECTIVE.values()}
     told_more = "forebay.optimizers.gradient"  # than the results, so test_gradient.py tries it
-    assert tried | {told_more} == {f"forebay.optimizers.{name}" for name in public}
+    asks_for_responses = "forebay.optimizers.response_matrix"  # which the aquifers' tests try
+    assert tried | {told_more, asks_for_responses} == {f"forebay.optimizers.{name}" for name in public}
 
 
 @pytest.mark.parametrize("kind", OPTIMISERS)
