@@ -206,6 +206,8 @@ def small_case(model, folder):
         return built_in[model]
     if model == "well-control":
         return write_small_case(folder)
+    if model == "well-field":
+        return ROOT / "examples/well-field/case.toml"
     if model == "platypus":
         return {"model": {"kind": model, "problem": "platypus:DTLZ2", "arguments": {"nobjs": 1}}}
     if model == "pywr":

@@ -15,7 +15,9 @@ def warn_of_idle_keys(case: Case, idle: Iterable[Idle]) -> None:
 def _is_changed(case: Case, key: str) -> bool:
     """It goes by the value, since the case in a run file holds every key."""
     *path, name = key.split(".")
-    table: Table = reduce(getattr, path, case)
+    table: Table | None = reduce(lambda holder, part: holder and getattr(holder, part), path, case)
+    if table is None:
+        return False
     default = type(table).model_fields[name].get_default(call_default_factory=True)
     if isinstance(table, Method):
         default = table.preset_keys().get(name, default)

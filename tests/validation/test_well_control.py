@@ -69,7 +69,7 @@ def test_the_generators_draw_the_authors_fields(data, name):
     ours = np.log(generate(forebay.load_case(name).model))
     misses = [np.abs(ours - field).max(axis=(1, 2)).min() for file in files for field in np.log(np.load(file))]
     print(f"\n{name}: the authors' 32 fields are among those generated, to {max(misses):.1e} in log permeability")
-    assert max(misses) <= {"channel": 0, "kriged": 3e-7}[name]
+    assert max(misses) <= {"channel": 0, "kriged": 1e-6}[name]  # round-off, which differs between processors
 
 
 @pytest.mark.slow
