@@ -173,7 +173,8 @@ def test_the_moea_finds_a_front_of_policies(tmp_path):
 
 @pytest.mark.slow
 @needs_flow
-def test_ppo_learns_on_coarse_copies_and_flow_confirms_a_replay(case, tmp_path):
+def test_ppo_learns_on_coarse_copies_and_flow_confirms_a_replay(case, tmp_path, monkeypatch):
+    monkeypatch.setenv("OMPI_MCA_ess_singleton_isolated", "1")  # Flow's Open MPI otherwise wants a network
     run = tmp_path / "run.h5"
     method = {"kind": "ppo", "episodes": 192, "episodes_per_iteration": 16, "fidelities": [0.5, 1]}
     forebay.run(
@@ -183,9 +184,10 @@ def test_ppo_learns_on_coarse_copies_and_flow_confirms_a_replay(case, tmp_path):
     assert set(history["fidelity"]) == {0.5, 1} and history["training_npv"][-1] > history["training_npv"][0]
     own = forebay.evaluate(run)
     assert own["summary"]["gain"] > 0.2
-    in_flow = forebay.evaluate(run, {"model.simulator": ["flow"]})
+    short_steps = "--solver-max-time-step-in-days=5"  # Flow's own lose 9% of this small deck's NPV
+    in_flow = forebay.evaluate(run, {"model.simulator": ["flow", short_steps]})
     assert in_flow["results"][0]["controls"] == own["results"][0]["controls"] and "replays" in in_flow["note"]
-    assert in_flow["summary"]["npv"] == pytest.approx(own["summary"]["npv"], rel=0.05)
+    assert in_flow["summary"]["npv"] == pytest.approx(own["summary"]["npv"], rel=0.02)
     forebay.export(run, "policy", tmp_path / "policy.py")
     observations = np.random.default_rng(0).uniform(0, 200, 10)
     exported_policy = runpy.run_path(str(tmp_path / "policy.py"))["policy"]

@@ -54,9 +54,9 @@ def test_each_well_s_oil_is_nearer_on_a_finer_copy():
 
 
 def test_a_sealing_fault_inside_a_block_still_seals():
-    deck = channel_deck(("PROPS", "EQUALS\n MULTY 0 1 48 22 22 1 1 /\n/\nPROPS"))
+    deck = channel_deck(("PROPS", "EQUALS\n MULTY 0 1 64 22 22 1 1 /\n/\nPROPS"))
     mesh = upscale(deck, 0.25, SETTINGS).field.mesh
-    assert mesh.cell_count == 13 * 12
+    assert mesh.cell_count == 17 * 16
     assert np.bincount(connected_parts(mesh.cell_count, mesh.ends), mesh.volume) == pytest.approx(
-        np.array([22, 26]) * 48 * 1000
+        np.array([22, 42]) * 64 * 7.5**2 * 10
     )
