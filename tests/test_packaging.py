@@ -29,7 +29,7 @@ def package_files():
 
 def test_every_import_is_a_declared_dependency():
     extras = SETUP["options.extras_require"]
-    required = "\n".join([SETUP["options"]["install_requires"], extras["petsc"], extras["pywr"]])
+    required = "\n".join([SETUP["options"]["install_requires"], extras["petsc"], extras["pywr"], extras["modflow"]])
     declared = {re.match(r"[\w-]+", line)[0].lower() for line in required.split()}
     imported = set()
     for path in package_files().values():

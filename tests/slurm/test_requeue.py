@@ -115,4 +115,4 @@ def test_ppo_on_a_two_phase_field_is_requeued_on_two_nodes_and_finishes(tmp_path
     assert "requeueing" in (tmp_path / "run.slurm.log").read_text()
     assert (status["state"], status["evaluations"]) == ("finished", 768)
     assert status["episodes_by_node"] == dict.fromkeys(NODES, 384)
-    assert status["best"]["objectives"]["npv"] > status["current_npv"]
+    assert status["best"]["objectives"]["npv"] > status["usual_limits_npv"]
