@@ -20,14 +20,11 @@ import numpy as np
 import scipy
 
 WELLS = 50
-# MODFLOW's conjugate gradients, with the preconditioners that an expert would try. The quickest is its time.
-SOLVERS = {
-    "MILU(0)": {"relaxation_factor": 0.99},
-    "MILUT": {"relaxation_factor": 0.97, "preconditioner_levels": 5, "preconditioner_drop_tolerance": 1e-4},
-}
+# MODFLOW's conjugate gradients with MILU(0). Five levels of fill, with a drop tolerance, took sixty times as long.
+SOLVER = {"linear_acceleration": "cg", "relaxation_factor": 0.99}
 
 
-def write_model(folder: Path, shape: tuple[int, int, int], solver: dict[str, Any]) -> None:
+def write_model(folder: Path, shape: tuple[int, int, int]) -> None:
     """Confined layers of lognormal conductivity between two fixed sides, with recharge. The arrays are binary."""
     mf6 = flopy.mf6
     layers, rows, cols = shape
@@ -36,7 +33,7 @@ def write_model(folder: Path, shape: tuple[int, int, int], solver: dict[str, Any
     simulation = mf6.MFSimulation(sim_ws=folder, verbosity_level=0)
     mf6.ModflowTdis(simulation, time_units="days")
     closure = {"outer_dvclose": 1e-3, "inner_dvclose": 1e-5, "rcloserecord": 0.1}
-    mf6.ModflowIms(simulation, outer_maximum=50, inner_maximum=3000, linear_acceleration="cg", **closure, **solver)
+    mf6.ModflowIms(simulation, outer_maximum=50, inner_maximum=3000, **closure, **SOLVER)
     model = mf6.ModflowGwf(simulation, modelname="big")
     bottoms = -5.0 * np.arange(1, layers + 1)
     grid = {"nlay": layers, "nrow": rows, "ncol": cols, "delr": 10, "delc": 10, "top": 0, "botm": bottoms}
@@ -81,27 +78,23 @@ def timed(*command: Any, folder: Path) -> tuple[float, str]:
 
 
 def compare(folder: Path, shape: tuple[int, int, int], limit_counts: list[int]) -> None:
-    by_solver = {}
-    for name, solver in SOLVERS.items():
-        write_model(folder, shape, solver)
-        by_solver[name] = timed("mf6", folder=folder)[0]
-    shown([by_solver])
-    modflow = min(by_solver.values())
+    write_model(folder, shape)
+    modflow = min(timed("mf6", folder=folder)[0] for _ in range(2))
     forebay = [sys.executable, "-m", "forebay"]
     seconds, printed = timed(*forebay, "simulate", "mfsim.nam", "--json", folder=folder)
     with flopy.utils.HeadFile(folder / "big.hds") as saved:
         apart = np.abs(saved.get_data() - json.loads(printed)["results"][0]["outputs"]["heads_m"]).max()
     shown([{"MODFLOW, s": modflow, "simulate, s": seconds, "times faster": modflow / seconds, "heads apart, m": apart}])
 
-    def optimised(limits: int) -> dict[str, Any]:
+    def optimised(limits: int, ranks: int) -> dict[str, Any]:
         case = write_case(folder, shape, limits)
-        seconds, printed = timed(*forebay, "run", case, "--overwrite", "--json", folder=folder)
+        seconds, printed = timed(*forebay, "run", case, "--overwrite", f"--ranks={ranks}", "--json", folder=folder)
         status = json.loads(printed)
         assert status["feasible"] and status["converged"]
-        figures = {"unit responses": status["unit_responses"], "run, s": seconds}
-        return {"limits": limits, **figures, "times faster": (WELLS + 1) * modflow / seconds}
+        figures = {"simulations": status["evaluations"], "unit responses": status["unit_responses"], "run, s": seconds}
+        return {"limits": limits, "ranks": ranks, **figures, "times faster": (WELLS + 1) * modflow / seconds}
 
-    shown(map(optimised, limit_counts))
+    shown(optimised(limits, ranks) for limits in limit_counts for ranks in (1, 2))
 
 
 if __name__ == "__main__":

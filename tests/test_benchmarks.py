@@ -73,6 +73,7 @@ def test_the_deck_that_is_timed_can_be_read(tmp_path):
     assert 1900 < int(python("-c", script)) <= 2000
 
 
+@needs_mpi
 @needs_modflow
 def test_modflow_and_forebay_are_timed_on_the_same_heads():
     table = python("modflow_speed.py", "--shape", 2, 60, 60, "--limits", 3).splitlines()

@@ -16,9 +16,11 @@ from forebay.solvers.aquifer._linearised import MULTIGRID_FOR_LAYERS, Linearised
 
 _MOST_ITERATIONS = 400
 _UNDAMPED_ITERATIONS = 25
-_LINEAR_REDUCTION = 1e-9
+_LINEAR_REDUCTION = 1e-8
 _NONLINEAR_REDUCTION = 1e-4
 _RESPONSE_REDUCTION = 1e-6
+_LARGE_GRID = 100_000  # cells
+_RESPONSE_REDUCTION_IF_LARGE = 1e-4  # a design is confirmed by simulation in any case
 _KEPT_ABOVE_FLOOR = 0.1  # of its height, by a head that a step of Newton's would take below the aquifer
 _LARGEST_IMBALANCE = 1e-4  # of the cells' gains together, as a share of the flows
 
@@ -117,9 +119,10 @@ class LayeredFlow:
     ) -> None:
         """Replaces each field [cell] by the response to what storage has `carried` of it, and to its row of `added`."""
         self._linear.prepare(step.balance.slopes(step.heads, exact=True), step.balance.held)
+        reduction = _RESPONSE_REDUCTION if len(step.heads) < _LARGE_GRID else _RESPONSE_REDUCTION_IF_LARGE
         for number, field in enumerate(fields):
             source = carried * field + added[[number]].toarray()[0]
-            field[:] = self._linear.solve(source, _RESPONSE_REDUCTION, transposed)
+            field[:] = self._linear.solve(source, reduction, transposed)
 
     @cached_property
     def _connections(self) -> Connections:
@@ -138,7 +141,7 @@ class LayeredFlow:
             if not by_newton:
                 balance = self._with_dry_cells(balance, heads)
             gain = balance.gain(heads)
-            if is_linear and iteration and np.abs(self._linear.estimate(gain)).max() <= self._tolerance / 100:
+            if is_linear and iteration and np.abs(self._linear.estimate(gain)).max() <= self._tolerance / 2:
                 return balance, heads
             self._linear.prepare(balance.slopes(heads, exact=by_newton), balance.held)
             change = self._linear.solve(gain, _LINEAR_REDUCTION if is_linear else _NONLINEAR_REDUCTION)
