@@ -51,7 +51,9 @@ def multigrid(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
 
 def feedback(options: argparse.Namespace) -> Iterator[dict[str, Any]]:
     """The first seed's policy from `multigrid`, less each baseline, on the unseen fields."""
-    summary = answer("evaluate", options.output / f"adaptive-{options.seeds[0]}.h5", "--baseline=schedule")["summary"]
+    summary = answer(
+        "evaluate", options.output / f"adaptive-{options.seeds[0]}.h5", "--baseline=schedule", "--ranks=2"
+    )["summary"]
     for name, own in summary["baselines"].items():
         difference = {key: value / 1e6 for key, value in summary["differences"][name]["npv"].items()}
         yield {"baseline": name, "M$": own["npv"] / 1e6, **difference}
