@@ -77,6 +77,7 @@ from ._table import Command as Command
 from ._table import Count as Count
 from ._table import Fidelity as Fidelity
 from ._table import File as File
+from ._table import Files as Files
 from ._table import Idle as Idle
 from ._table import Name as Name
 from ._table import NonNegative as NonNegative

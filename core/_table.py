@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, WrapValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, WrapValidator
 
 Count = Annotated[int, Field(gt=0, le=10**12)]
 Positive = Annotated[float, Field(gt=0, le=1e15)]
@@ -88,6 +88,10 @@ def _command(value: Any, validate: Callable[[Any], tuple[str, ...]], info: Valid
     return (_anchored(words[0], str, info) if "/" in words[0] else words[0]), *words[1:]
 
 
+def _as_list(given: Any) -> Any:
+    return [given] if isinstance(given, str) else given
+
+
 def _name(text: str) -> str:
     if not text.strip() or not text.isprintable():
         raise ValueError("a name must be visible text")
@@ -95,6 +99,7 @@ def _name(text: str) -> str:
 
 
 File = Annotated[str, WrapValidator(_anchored)]
+Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]  # one alone needs no list
 Code = Annotated[str, WrapValidator(_code)]
 Command = Annotated[tuple[str, ...], WrapValidator(_command)]
 Name = Annotated[str, AfterValidator(_name)]

@@ -31,5 +31,6 @@ from ._well_simulator import Flooded as Flooded
 from ._well_simulator import Trajectories as Trajectories
 from ._well_simulator import WellSimulator as WellSimulator
 from ._wells import Perforations as Perforations
+from ._wells import cell_radius as cell_radius
 from ._wells import peaceman as peaceman
 from ._wells import well_sources as well_sources

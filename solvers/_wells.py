@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from forebay.solvers._mesh import Mesh
 from forebay.solvers._rock import Rock
@@ -34,6 +35,12 @@ class RadialFlow(NamedTuple):
     radius: float  # at which the pressure is the cell's
 
 
+def cell_radius(width_x: ArrayLike, width_y: ArrayLike, y_over_x: ArrayLike) -> np.ndarray:
+    """The distance from a well at which the pressure is its cell's, given the ratio of the permeabilities."""
+    ratio = np.power(y_over_x, 0.25)
+    return 0.28 * np.hypot(np.multiply(width_x, ratio), np.divide(width_y, ratio)) / (ratio + 1 / ratio)
+
+
 def peaceman(rock: Rock, cell: int, size: np.ndarray, axis: int) -> RadialFlow:
     """Peaceman's radial flow, for a well along this axis of a cell whose `size` is its length along each."""
     net_size = size * [1 if rock.net_to_gross is None else rock.net_to_gross[cell], 1, 1]
@@ -41,6 +48,5 @@ def peaceman(rock: Rock, cell: int, size: np.ndarray, axis: int) -> RadialFlow:
     d1, d2 = np.delete(net_size, axis)
     if not k1 * k2:
         return RadialFlow(0.0, 0.14 * np.hypot(d1, d2))
-    ratio = (k2 / k1) ** 0.25
-    radius = 0.28 * np.hypot(d1 * ratio, d2 / ratio) / (ratio + 1 / ratio)
+    radius = float(cell_radius(d1, d2, k2 / k1))
     return RadialFlow(np.sqrt(k1 * k2) * net_size[axis], radius)

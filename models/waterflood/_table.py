@@ -12,6 +12,7 @@ from forebay.core import (
     BadKey,
     Command,
     File,
+    Files,
     Idle,
     Method,
     Name,
@@ -26,10 +27,6 @@ from forebay.core import (
 from forebay.formats import TableWithUnits
 from forebay.models import ModelTable, PolicyTable, SolverTable
 from forebay.models.waterflood._reservoir_table import Days, Described
-
-
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
 
 
 def _upper_case(words: tuple[str, ...]) -> tuple[str, ...]:
@@ -52,7 +49,6 @@ def _checked_start(given: float | str) -> float | str:
 
 _Start = Annotated[NonNegative | str, BeforeValidator(_as_text), AfterValidator(_checked_start)]
 _Wells = Annotated[tuple[Name, ...], Field(min_length=1)]  # names, which may have wildcards
-_Files = Annotated[tuple[File, ...], BeforeValidator(_as_list)]
 _Keywords = Annotated[tuple[Name, ...], AfterValidator(_upper_case)]
 
 
@@ -155,8 +151,8 @@ class WaterfloodTable(ModelTable):
     deck: File | None = None
     reservoir: Described | None = None
     ignore: _Keywords = ()  # for Forebay's simulator to leave out
-    realisations: _Files = ()
-    evaluation_realisations: _Files = ()
+    realisations: Files = ()
+    evaluation_realisations: Files = ()
     over: OverKey = "mean"
     objectives: Annotated[dict[Name, ObjectiveTable], Field(min_length=1)] | None = None  # by default, the NPV
     economics: Economics = Economics()

@@ -125,7 +125,7 @@ class FieldSimulator(Simulator, Responder):
         wells = self._wells
         duties = rates[wells.duty_rate]
         in_cells = realisation.slopes(duties, self._watched, of, by)
-        cell_heads = self.assess(duties, scenario).simulated.cell_heads
+        cell_heads = realisation.simulate(duties).cell_heads
         cell_heads = np.where(np.isnan(cell_heads), realisation.screens.bottom, cell_heads)
         by_cell_head, by_inflow = realisation.screens.slopes(
             cell_heads, duties[wells.opening_duty] * wells.opening_share

@@ -10,6 +10,7 @@ from forebay.core import (
     BadKey,
     Command,
     File,
+    Files,
     Idle,
     Method,
     Name,
@@ -39,10 +40,6 @@ def _with_unit(given: float | str) -> float | str:
     if isinstance(given, str) and split_quantity(given) is None:
         raise ValueError(f'must be a number in the model\'s units, or text such as "50 ft", not {given!r:.40}')
     return given
-
-
-def _as_list(given: Any) -> Any:
-    return [given] if isinstance(given, str) else given
 
 
 _Number = Annotated[int, Field(ge=1, le=10**9)]
@@ -184,7 +181,7 @@ class WellFieldTable(ModelTable):
     wells: tuple[WellsTable, ...] = ()
     limits: tuple[LimitTable, ...] = ()
     most_wells: Annotated[int, Field(ge=1)] | None = None  # of the optional ones
-    realisations: Annotated[tuple[File, ...], BeforeValidator(_as_list)] = ()  # name files, perhaps with wildcards
+    realisations: Files = ()  # name files, perhaps with wildcards
     over: OverKey = "mean"
     head_tolerance: Annotated[float, Field(ge=1e-10, le=0.1)] = 1e-6
     pressure: SolverTable = SolverTable()

@@ -6,7 +6,8 @@ from forebay.core import WellHeads
 from forebay.formats.modflow import ModflowModel, cell_in_words
 from forebay.models.well_field._site import Site
 from forebay.models.well_field._wells import ManagedWells
-from forebay.solvers.aquifer import Screens, cell_radius
+from forebay.solvers import cell_radius
+from forebay.solvers.aquifer import Screens
 
 _LEAST_WET_SHARE = 0.02  # of a convertible cell's thickness, in a well that extracts
 

@@ -18,4 +18,3 @@ from ._particles import Paths as Paths
 from ._particles import track_particles as track_particles
 from ._plume import spread_plume as spread_plume
 from ._well_loss import Screens as Screens
-from ._well_loss import cell_radius as cell_radius

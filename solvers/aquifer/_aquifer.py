@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forebay.core import compiled
-from forebay.solvers import Grid, Mesh, Rock
+from forebay.solvers import Grid, Mesh, Rock, cell_radius
 from forebay.solvers.aquifer._linearised import Slopes, outflow_slopes
-from forebay.solvers.aquifer._well_loss import Screens, cell_radius
+from forebay.solvers.aquifer._well_loss import Screens
 
 # A column's lowest cell keeps this share of its thickness, so that an overdrawn well has a head, far below its cell.
 _LEAST_SATURATION = 0.01

@@ -3,15 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 _LEAST_SATURATION = 0.01  # that still conducts, so that an overdrawn well has a head, far below its cell
-
-
-def cell_radius(width_x: ArrayLike, width_y: ArrayLike, y_over_x: ArrayLike) -> np.ndarray:
-    """The distance from a well at which the head is its cell's, given the ratio of the conductivities."""
-    ratio = np.power(y_over_x, 0.25)
-    return 0.28 * np.hypot(np.multiply(width_x, ratio), np.divide(width_y, ratio)) / (ratio + 1 / ratio)
 
 
 class Screens(NamedTuple):
